@@ -1,0 +1,1 @@
+"""Option prices in polynomial stochastic volatility models."""

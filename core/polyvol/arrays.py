@@ -1,0 +1,7 @@
+"""Array aliases used across the library."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]

@@ -1,0 +1,70 @@
+"""What the three methods have in common.
+
+An expansion answers one question about its underlying U: the undiscounted put p(x) = E[(x − U)⁺] = Σ fₙ(x) ℓₙ, and
+its derivatives in the strike x. p′ is the distribution function, p″ the density and p‴ the density's slope. Contracts
+build every payoff, and every Greek in the spot, from these.
+
+Expansions are immutable and shared between threads. A value never depends on the other strikes in the call.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+from polyvol.arrays import Floats
+
+Checkpoint = Callable[[], None]  # called between pieces of long work; it stops the work by raising
+
+# The rows of `Tangents`: one for each of `Model.values()`, from 0, and then these three.
+TIME = -3  # ∂/∂h, where every date of the underlying moves h later
+CURVATURE = -2  # ∂²/∂y₀²
+TILT = -1  # ∂/∂ε, where an arithmetic mean's weights become w·exp(ε·t), rescaled to sum to 1; otherwise zero
+EXTRA_ROWS = 3
+
+
+def never_stop() -> None:
+    """The checkpoint of a caller who will wait."""
+
+
+class Tangents(Protocol):
+    """Derivatives of an expansion's likelihood coefficients, with its basis held fixed (section 3.2 of the paper)."""
+
+    @property
+    def nbytes(self) -> int: ...
+
+    @property
+    def mean(self) -> Floats:
+        """The derivative of E[U], for every row."""
+
+    def puts(self, strikes: Floats, derivative: int, rows: Sequence[int]) -> Floats:
+        """The derivative of p (0) or of p′ (1) or p″ (2) in each of `rows`: shape (rows, strikes)."""
+
+
+class Expansion(Protocol):
+    """The law of one underlying under one model."""
+
+    @property
+    def method(self) -> str: ...
+
+    @property
+    def order(self) -> int:
+        """The order of a polynomial series, the terms of a cosine series, or the paths of a simulation."""
+
+    @property
+    def nbytes(self) -> int: ...
+
+    @property
+    def mean(self) -> float:
+        """E[U], for put-call parity. Its error is part of the error that `puts` reports."""
+
+    @property
+    def shortfall(self) -> str:
+        """For a result that misses its tolerance: a sentence on why, and on what the user can do."""
+
+    def puts(self, strikes: Floats, derivative: int = 0) -> tuple[Floats, Floats]:
+        """p, p′, p″ or p‴ at positive strikes, and a bound on the error of each, as new arrays.
+
+        The bound may be infinite. It must hold for p and p′, which are prices; for p″ and p‴ it is a guide.
+        """
+
+    def tangents(self, checkpoint: Checkpoint) -> Tangents:
+        """Compute every row. The caller caches them."""

@@ -1,0 +1,71 @@
+"""The random variables whose laws are expanded.
+
+Each is a non-negative variable U in which spot and rates have been divided out: Xₜ = log(Sₜ / forward to t).
+Every contract is a scaled payoff on one of them, and `floor` is the error in E[(x − U)⁺] that the tolerance allows
+at every strike x. docs/accuracy.md says what that means for each contract.
+"""
+
+import math
+from dataclasses import dataclass
+
+EUROPEAN_FLOOR = 1e-3  # of the tolerance, where Black's vega is smaller
+FORWARD_START_CAP = 0.1  # of the tolerance, where Black's vega is larger
+DIGITAL_ALLOWANCE = 5.0  # of the tolerance, for P(U < x)
+
+
+@dataclass(frozen=True, slots=True)
+class PriceRatio:
+    """U = exp(X_maturity − X_start), under the measure weighted by exp(X_start). Its mean is 1.
+
+    With start = 0 this is the price at maturity over its forward. `polyvol.black.allowed_errors` widens the floor
+    by each strike's vega.
+    """
+
+    maturity: float
+    start: float = 0.0
+
+    def floor(self, tolerance: float, mean: float) -> float:
+        return tolerance * EUROPEAN_FLOOR
+
+
+@dataclass(frozen=True, slots=True)
+class IntegratedVariance:
+    """U = ∫ variance(Yₜ) dt from now to maturity."""
+
+    maturity: float
+
+    def floor(self, tolerance: float, mean: float) -> float:
+        return tolerance * mean
+
+
+@dataclass(frozen=True, slots=True)
+class GeometricMean:
+    """U = exp(power · Σ X_t) over increasing times, all after now. The power is 1 / (all fixings, past included)."""
+
+    times: tuple[float, ...]
+    power: float
+
+    @property
+    def maturity(self) -> float:
+        return self.times[-1]
+
+    def floor(self, tolerance: float, mean: float) -> float:
+        return tolerance * 0.1
+
+
+@dataclass(frozen=True, slots=True)
+class ArithmeticMean:
+    """U = Σ weight · exp(X_t) over increasing times, all after now. The weights, and so the mean, come to 1."""
+
+    times: tuple[float, ...]
+    weights: tuple[float, ...]
+
+    @property
+    def maturity(self) -> float:
+        return self.times[-1]
+
+    def floor(self, tolerance: float, mean: float) -> float:
+        return tolerance * 0.6 * math.sqrt(self.maturity)
+
+
+Underlying = PriceRatio | IntegratedVariance | GeometricMean | ArithmeticMean
