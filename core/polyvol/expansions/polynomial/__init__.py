@@ -1,0 +1,1 @@
+"""The orthogonal polynomial series of Ackerer and Filipović (2019)."""
