@@ -1,0 +1,1 @@
+"""The REST service, command line and client of polyvol."""

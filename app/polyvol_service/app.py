@@ -1,0 +1,68 @@
+"""The application: routes, middleware and the service behind them."""
+
+from importlib.metadata import version
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+from starlette.middleware.cors import CORSMiddleware
+
+from polyvol_service.openapi import describe_problems_and_keys
+from polyvol_service.routes import implied_vol, models, operation, price
+from polyvol_service.service import Service
+from polyvol_service.settings import Settings
+from polyvol_service.web.access import ApiKeyGuard
+from polyvol_service.web.observer import Observer
+from polyvol_service.web.responses import answer_errors_with_problems
+
+# Routes are matched in this order, so the busiest comes first.
+_ROUTERS = (
+    price.router,
+    implied_vol.router,
+    models.router,
+    operation.router,
+)
+_DESCRIPTION = """Option prices in polynomial stochastic volatility models.
+
+Rates and vols are decimals (0.2 is 20%), times are years, and unknown fields are refused.
+A price is within its tolerance, or says that it is not."""
+
+
+def create_app(settings: Settings | None = None) -> FastAPI:
+    """An application with a cache of its own. With no `settings`, they come from the environment."""
+    service = Service(settings or Settings())
+    app = FastAPIOffline(
+        title="polyvol",
+        version=version("polyvol"),
+        description=_DESCRIPTION,
+        redoc_url=None,
+        swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None},
+        generate_unique_id_function=lambda route: route.name,
+        separate_input_output_schemas=False,
+        lifespan=lambda _: service.running(),
+        telemetry={"tracing": False, "metrics": False, "logs": False},
+    )
+    app.state.service = service
+    documentation = len(app.routes)
+    for router in _ROUTERS:
+        app.include_router(router)
+    app.router.routes[:] = app.routes[documentation:] + app.routes[:documentation]
+    answer_errors_with_problems(app)
+    describe_problems_and_keys(app)
+    _add_middleware(app, service)
+    return app
+
+
+def _add_middleware(app: FastAPI, service: Service) -> None:
+    """From the innermost out. A preflight carries no key, so CORS comes before the guard."""
+    settings = service.settings
+    if settings.api_keys:
+        app.add_middleware(ApiKeyGuard, keys=settings.api_keys)
+    if settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=[origin.rstrip("/") for origin in settings.cors_origins],
+            allow_methods=["GET", "POST"],
+            allow_headers=["*"],
+            expose_headers=["Retry-After", "X-Request-Id"],
+        )
+    app.add_middleware(Observer, metrics=service.metrics)

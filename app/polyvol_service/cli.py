@@ -1,0 +1,102 @@
+"""The `polyvol` command. Each subcommand imports what it needs, so that --help is instant."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from polyvol_service.settings import Settings
+
+_BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_SOME_FAILED, _REFUSED, _INTERRUPTED = 1, 2, 130  # exit statuses
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    # The matrices are small: BLAS threads would slow them down and fight the workers. NumPy reads these on import.
+    for name in _BLAS_VARIABLES:
+        os.environ.setdefault(name, "1")
+    try:
+        return arguments.run(arguments)
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:  # the reader of a pipe, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("polyvol", description="Option prices in polynomial stochastic volatility models.")
+    parser.add_argument("--version", action="version", version=f"polyvol {version('polyvol')}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    serve = commands.add_parser("serve", help="run the REST service", epilog="POLYVOL_* variables set the rest.")
+    serve.add_argument("--host", help="the address to listen on (default: 127.0.0.1)")
+    serve.add_argument("--port", type=int, help="default: 8000")
+    serve.add_argument("--workers", type=int, metavar="N", help="processes, each with its own cache (default: 1)")
+    serve.set_defaults(run=_serve)
+
+    price = commands.add_parser(
+        "price",
+        help="answer a request for POST /v1/price, with no server",
+        epilog="The exit status is 1 if a contract has an error or did not converge, and 2 if the request is refused.",
+    )
+    price.add_argument("request", metavar="REQUEST.json", help="a file, or - for standard input")
+    price.set_defaults(run=_price)
+    return parser
+
+
+def _settings() -> "Settings":
+    from pydantic import ValidationError
+
+    from polyvol_service.settings import Settings
+
+    try:
+        return Settings()
+    except ValidationError as error:
+        for detail in error.errors():
+            print(f"polyvol: POLYVOL_{str(detail['loc'][0]).upper()}: {detail['msg']}", file=sys.stderr)
+        raise SystemExit(_REFUSED) from None
+
+
+def _serve(arguments: argparse.Namespace) -> int:
+    from polyvol_service.server import serve
+
+    # Each worker reads its settings from the environment.
+    for name in ("host", "port", "workers"):
+        if (value := getattr(arguments, name)) is not None:
+            os.environ[f"POLYVOL_{name.upper()}"] = str(value)
+    serve(_settings())
+    return 0
+
+
+def _price(arguments: argparse.Namespace) -> int:
+    try:
+        body = sys.stdin.buffer.read() if arguments.request == "-" else Path(arguments.request).read_bytes()
+    except OSError as error:
+        print(f"polyvol: cannot read {arguments.request}: {error.strerror}", file=sys.stderr)
+        return _REFUSED
+
+    import polyvol as pv
+    from polyvol.expansions.base import never_stop
+    from polyvol_service.limits import check_price_request
+    from polyvol_service.parsing import parse
+    from polyvol_service.pricing import Pricing
+    from polyvol_service.problems import Problem
+    from polyvol_service.schemas.price import PriceRequest
+
+    settings = _settings()
+    try:
+        request = parse(PriceRequest, body, settings.max_nesting)
+        check_price_request(request, settings)
+        pricing = Pricing(request, pv.Pricer(cache_bytes=settings.cache_bytes))
+        print(pricing.finish(never_stop).decode(), flush=True)
+    except Problem as problem:
+        for line in [f"{field}: {message}" for field, message in problem.faults] or [problem.detail]:
+            print(f"polyvol: {line}", file=sys.stderr)
+        return _REFUSED
+    return 0 if all(outcome.converged for outcome in pricing.outcomes) else _SOME_FAILED

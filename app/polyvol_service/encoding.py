@@ -1,0 +1,47 @@
+"""JSON out, with NumPy arrays as lists."""
+
+import math
+from typing import Any
+
+import numpy as np
+import orjson
+from pydantic import BaseModel
+
+# The one field in which NaN stands for "undetermined", and is sent as null.
+_MAY_BE_NULL = "implied_vol"
+
+
+class NotFinite(ValueError):
+    """A number that JSON cannot carry."""
+
+
+def encode(document: Any) -> bytes:
+    """Serialise `document`. orjson writes NaN and infinity as null; here that raises NotFinite instead."""
+    text = orjson.dumps(document, default=_plain, option=orjson.OPT_SERIALIZE_NUMPY)
+    if b"null" in text:
+        _check_finite(document, "the answer")
+    return text
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):  # orjson takes only contiguous arrays
+        return value.tolist()
+    if isinstance(value, BaseModel):
+        return value.model_dump()
+    raise TypeError(f"{type(value).__name__} has no JSON form")
+
+
+def _check_finite(value: Any, name: str) -> None:
+    if isinstance(value, np.ndarray):
+        if value.dtype.kind == "f" and not np.isfinite(value).all():
+            raise NotFinite(name)
+    elif isinstance(value, float):
+        if not math.isfinite(value):
+            raise NotFinite(name)
+    elif isinstance(value, list | tuple):
+        for entry in value:
+            _check_finite(entry, name)
+    elif isinstance(value, dict | BaseModel):
+        for key, entry in dict(value).items():
+            if key != _MAY_BE_NULL:
+                _check_finite(entry, key)

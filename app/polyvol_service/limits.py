@@ -1,0 +1,73 @@
+"""The size of a request, held against the limits before any work is done."""
+
+from typing import NamedTuple
+
+from polyvol.pricing.greeks import GREEKS
+from polyvol_service.problems import check_limit
+from polyvol_service.schemas.contracts import AnyContract, Asian, PiecewiseLinear
+from polyvol_service.schemas.polynomial import PolynomialOptions
+from polyvol_service.schemas.price import PriceRequest
+from polyvol_service.settings import Settings
+
+# A unit of work is one number of the answer. Everything else is charged in the same units.
+_PER_CONTRACT = 20
+_PER_EXPANSION = 1_000
+_PER_SAMPLED_EXPANSION = 20_000
+_USUAL_ORDER = 30
+_LARGEST_INLINE = 2_500  # the event loop spends about as long on this as it would on handing it to a thread
+
+
+class Size(NamedTuple):
+    is_small: bool  # cheap enough, once cached, to answer on the event loop
+    is_sampled: bool  # it needs a simulation or a least-squares sample, which is always heavy work
+
+
+def check_price_request(request: PriceRequest, settings: Settings) -> Size:
+    """Raise a 422 where the request is past a limit."""
+    contracts = request.contracts
+    check_limit("contracts", len(contracts), settings.max_contracts, "contracts", "max_contracts")
+    check_polynomial(request.polynomial, settings)
+    strikes = fixings = 0
+    expansions = set()
+    for index, contract in enumerate(contracts):
+        count = len(contract.points if isinstance(contract, PiecewiseLinear) else contract.strikes)
+        strikes += count
+        if strikes > settings.max_strikes:
+            field = "points" if isinstance(contract, PiecewiseLinear) else "strikes"
+            what = "strikes, with those of the contracts before it"
+            check_limit(f"contracts[{index}].{field}", strikes, settings.max_strikes, what, "max_strikes")
+        if isinstance(contract, Asian):
+            count = len(contract.fixings) + len(contract.past_fixings)
+            check_limit(f"contracts[{index}].fixings", count, settings.max_fixings, "fixings", "max_fixings")
+            fixings += count
+        expansions.add((_is_sampled(request, contract), contract.type, contract.dates()))
+    sampled = sum(expansion[0] for expansion in expansions)
+    when_cached = strikes * _columns(request) + fixings + _PER_CONTRACT * len(contracts)
+    work = when_cached + _PER_SAMPLED_EXPANSION * sampled + _PER_EXPANSION * (len(expansions) - sampled)
+    check_limit("contracts", work, settings.max_work, "units of work", "max_work")
+    return Size(when_cached <= _LARGEST_INLINE and not (sampled or request.polynomial), sampled > 0)
+
+
+def check_polynomial(options: PolynomialOptions | None, settings: Settings) -> None:
+    """Raise a 422 where the series is asked for more than the limits allow."""
+    if options:
+        check_limit("polynomial.order", options.order or 0, settings.max_order, "orders", "max_order")
+        count = options.component_count()
+        check_limit("polynomial.auxiliary.components", count, settings.max_components, "components", "max_components")
+
+
+def _is_sampled(request: PriceRequest, contract: AnyContract) -> bool:
+    if request.method == "monte_carlo":
+        return True
+    if request.polynomial and request.polynomial.payoff_coefficients == "least_squares":
+        return True
+    return isinstance(contract, Asian) and (contract.average == "arithmetic" or request.method == "polynomial")
+
+
+def _columns(request: PriceRequest) -> int:
+    """How many numbers each strike adds to the answer, counting its price, error and vol as one."""
+    sensitivities = request.model.__dict__ if request.sensitivities == "all" else request.sensitivities
+    columns = 1 + min(len(request.greeks), len(GREEKS)) + len(sensitivities)
+    if request.polynomial and request.polynomial.series:
+        columns += 2 * (request.polynomial.order or _USUAL_ORDER)
+    return columns

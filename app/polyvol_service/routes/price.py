@@ -1,0 +1,46 @@
+"""POST /v1/price."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Body, Request, Response
+
+from polyvol_service.limits import check_price_request
+from polyvol_service.pricing import Pricing
+from polyvol_service.routes.examples import PRICE_EXAMPLES
+from polyvol_service.schemas.price import PriceRequest, PriceResponse
+from polyvol_service.service import service_of
+from polyvol_service.web.bodies import JsonRoute
+from polyvol_service.web.responses import json_response
+from polyvol_service.work.job import OutOfTime
+from polyvol_service.work.lanes import DeadlineExceeded
+
+router = APIRouter(route_class=JsonRoute)
+
+
+@router.post("/v1/price", response_model=PriceResponse, summary="Price contracts")
+async def price(body: Annotated[PriceRequest, Body(openapi_examples=PRICE_EXAMPLES)], request: Request) -> Response:
+    """Prices, error estimates, implied vols, Greeks and sensitivities. A contract that cannot be priced fails alone."""
+    service = service_of(request)
+    size = check_price_request(body, service.settings)
+    await service.until_ready()
+    pricing = Pricing(body, service.pricer)
+    answer = _from_cache(pricing) if size.is_small else None
+    if answer is None:
+        try:
+            answer = await service.run(request, lambda job: pricing.finish(job.checkpoint), slow=size.is_sampled)
+        except DeadlineExceeded as problem:
+            answer = pricing.give_up(problem.code, problem.detail)
+    service.metrics.count_outcomes(pricing.outcomes.items())
+    return json_response(answer)
+
+
+def _from_cache(pricing: Pricing) -> bytes | None:
+    """Answer on the event loop, unless something has to be built."""
+    try:
+        return pricing.finish(_build_nothing)
+    except OutOfTime:
+        return None
+
+
+def _build_nothing() -> None:
+    raise OutOfTime

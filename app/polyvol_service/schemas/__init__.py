@@ -1,0 +1,1 @@
+"""The documents of the API. Each request schema builds the library object of the same name."""

@@ -1,0 +1,112 @@
+"""The contracts."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+import polyvol as pv
+from polyvol.contracts.terminal import POINT_PAYOFF
+from polyvol.contracts.variance import VARIANCE_STRIKE
+from polyvol_service.schemas.base import Buildable, Date, Entries, Price, When, Years, between
+
+Side = Literal["call", "put"]
+Point = Annotated[list[Annotated[float, between(POINT_PAYOFF)]], Field(min_length=2, max_length=2)]
+VarianceStrikes = Annotated[
+    Entries[Annotated[float, between(VARIANCE_STRIKE)]], Field(description="Variances: 20% of vol is 0.04")
+]
+
+
+class Dated(Buildable):
+    maturity: Years | None = Field(None, description="Years from now. Give this or `expiry`")
+    expiry: Date | None = None
+
+    def dates(self) -> tuple[float | str | None, ...]:
+        """The times and dates that the contract names. Contracts that share them share an expansion."""
+        return self.maturity, self.expiry
+
+
+class _Strip(Dated):
+    side: Side
+    strikes: Entries[Price]
+    forward: Price | None = Field(None, description="Replaces the forward that the market implies")
+
+
+class European(_Strip):
+    """Pays (S − K)⁺ or (K − S)⁺."""
+
+    builds = pv.European
+
+    type: Literal["european"]
+
+
+class Digital(_Strip):
+    """Pays 1, or the price S itself, in the money."""
+
+    builds = pv.Digital
+
+    type: Literal["digital"]
+    payout: Literal["cash", "asset"] = "cash"
+
+
+class PiecewiseLinear(Dated):
+    """Pays the line through the points, extended at both ends. It has one price."""
+
+    builds = pv.PiecewiseLinear
+
+    type: Literal["piecewise_linear"]
+    points: Entries[Point] = Field(min_length=2, description="Pairs [S, payoff], with S increasing")
+
+
+class VarianceOption(Dated):
+    """Pays (I − K)⁺ or (K − I)⁺, where I is the average spot variance, annualised."""
+
+    builds = pv.VarianceOption
+
+    type: Literal["variance_option"]
+    side: Side
+    strikes: VarianceStrikes
+
+
+class VarianceSwap(Dated):
+    """Pays I − K, where I is the average spot variance, annualised."""
+
+    builds = pv.VarianceSwap
+
+    type: Literal["variance_swap"]
+    strikes: VarianceStrikes
+
+
+class ForwardStart(Dated):
+    """Pays (S_T − K·S_start)⁺ or its put."""
+
+    builds = pv.ForwardStart
+
+    type: Literal["forward_start"]
+    side: Side
+    start: When
+    strikes: Entries[Price] = Field(description="Ratios to the price at the start")
+
+    def dates(self) -> tuple[float | str | None, ...]:
+        return self.maturity, self.expiry, self.start
+
+
+class Asian(Buildable):
+    """Pays (A − K)⁺ or its put at the last fixing, where A averages the prices at the fixings, past ones included."""
+
+    builds = pv.Asian
+
+    type: Literal["asian"]
+    side: Side
+    average: Literal["arithmetic", "geometric"]
+    fixings: Entries[When] = Field(description="The times or dates still to come, increasing")
+    strikes: Entries[Price]
+    past_fixings: list[Price] = Field([], fail_fast=True, description="The prices already fixed")
+
+    def dates(self) -> tuple[float | str | None, ...]:
+        return tuple(self.fixings)
+
+
+AnyContract = Annotated[
+    European | Digital | PiecewiseLinear | VarianceOption | VarianceSwap | ForwardStart | Asian,
+    Field(discriminator="type"),
+]

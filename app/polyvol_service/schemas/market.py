@@ -1,0 +1,44 @@
+"""Spot, curves and the valuation time."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+import polyvol as pv
+from polyvol.market import PILLAR
+from polyvol.validation import RATE
+from polyvol_service.problems import within
+from polyvol_service.schemas.base import PLAIN, SHAPED, Buildable, Date, Entries, Price, Schema, between, by_shape
+
+_MOST_PILLARS = 20_000  # a pillar a day for fifty years
+Rate = Annotated[float, between(RATE)]
+
+
+class Curve(Buildable):
+    """Continuous zero rates. Rate × time is linear between pillars, and the rate is flat outside them."""
+
+    builds = pv.Curve
+
+    times: Entries[Annotated[float, between(PILLAR)]] = Field(max_length=_MOST_PILLARS)
+    rates: Entries[Rate] = Field(max_length=_MOST_PILLARS)
+
+
+RateOrCurve = Annotated[Annotated[Rate, PLAIN] | Annotated[Curve, SHAPED], by_shape(dict)]
+
+
+class Market(Schema):
+    """Today's market. Rates are continuous decimals: 0.05 is 5%."""
+
+    spot: Price
+    rate: RateOrCurve = 0.0
+    dividend_yield: RateOrCurve = 0.0
+    valuation_time: Date | None = Field(None, description="Needed wherever a date is given. With no offset it is UTC")
+
+    def build(self) -> pv.Market:
+        rate, dividends = self.rate, self.dividend_yield
+        return pv.Market(
+            spot=self.spot,
+            rate=within("rate", rate.build) if isinstance(rate, Curve) else rate,
+            dividend_yield=within("dividend_yield", dividends.build) if isinstance(dividends, Curve) else dividends,
+            valuation_time=self.valuation_time,
+        )

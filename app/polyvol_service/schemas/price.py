@@ -1,0 +1,78 @@
+"""POST /v1/price."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, Field
+
+from polyvol.pricing.pricer import DEFAULT_TOLERANCE
+from polyvol.validation import SEED
+from polyvol_service.schemas.base import ALLOW_POINT_ZERO, PLAIN, SHAPED, Notice, Schema, Tolerance, by_shape, whole
+from polyvol_service.schemas.contracts import AnyContract
+from polyvol_service.schemas.market import Market
+from polyvol_service.schemas.models import AnyModel
+from polyvol_service.schemas.polynomial import PolynomialOptions
+
+Method = Literal["auto", "polynomial", "cosine", "monte_carlo"]
+Greek = Literal["delta", "gamma", "vega", "theta", "rho", "vanna", "volga"]
+Units = Literal["raw", "trader"]
+_MOST_NAMES = 64
+_ParameterNames = Annotated[list[Annotated[str, Field(max_length=64)]], Field(max_length=_MOST_NAMES)]
+
+
+class PriceRequest(Schema):
+    """One model and one market, and any number of contracts."""
+
+    model: AnyModel
+    market: Market
+    contracts: list[AnyContract] = Field(min_length=1, fail_fast=True)
+    method: Method = Field("auto", description="A named method is never swapped for another")
+    tolerance: Tolerance = Field(DEFAULT_TOLERANCE, description="In implied vol: 1e-4 is a basis point")
+    polynomial: PolynomialOptions | None = None
+    greeks: list[Greek] = Field(default_factory=list, max_length=_MOST_NAMES)
+    sensitivities: Annotated[Annotated[_ParameterNames, SHAPED] | Annotated[Literal["all"], PLAIN], by_shape(list)] = (
+        Field(default_factory=list, description='Names of the model\'s parameters, or "all"')
+    )
+    units: Units = Field("raw", description="Of the Greeks: `trader` is per vol point, calendar day and 1% of rate")
+    seed: Annotated[int, whole(SEED), ALLOW_POINT_ZERO] = Field(0, description="Fixes whatever is sampled")
+
+
+class Series(BaseModel):
+    """The polynomial series term by term. Rows are strikes, and columns are orders from 0."""
+
+    likelihood_coefficients: list[float]
+    payoff_coefficients: list[list[float]]
+    partial_sums: list[list[float]]
+
+
+class Result(BaseModel):
+    """The prices of one contract. Arrays have one entry per strike."""
+
+    strikes: list[float] = Field(description="Empty for a piecewise_linear contract, which has one price")
+    price: list[float] = Field(description="Discounted to today")
+    error_estimate: list[float] = Field(description="A bound on the numerical error of `price`, in its units")
+    converged: bool = Field(description="Whether the tolerance was met. Where it is false, `warnings` says why")
+    implied_vol: list[float | None] | None = Field(
+        None, description="For european and forward_start; null where the price is too near a bound to determine one"
+    )
+    greeks: dict[str, list[float]]
+    sensitivities: dict[str, list[float]]
+    method: Literal["polynomial", "cosine", "monte_carlo"]
+    order: int = Field(description="The order of a polynomial series, the terms of a cosine series, or the paths")
+    maturity: float
+    forward: float
+    discount: float
+    cached: bool = Field(description="Whether the expansion came from the cache")
+    warnings: list[Notice]
+    fair_variance: float | None = Field(None, description="For variance_swap")
+    series: Series | None = Field(None, description="Where `polynomial.series` asked for it")
+
+
+class Failure(BaseModel):
+    """A contract that cannot be priced. The others are still answered."""
+
+    error: Notice
+
+
+class PriceResponse(BaseModel):
+    results: list[Result | Failure] = Field(description="One for each contract, in order")
+    units: Units

@@ -1,0 +1,56 @@
+"""Starting uvicorn."""
+
+import contextlib
+import logging
+import os
+import signal
+import sys
+import tempfile
+from typing import TYPE_CHECKING
+
+import uvicorn
+
+from polyvol_service.settings import Settings
+from polyvol_service.telemetry.logs import logging_config
+
+if TYPE_CHECKING:
+    from fastapi import FastAPI
+
+_KEEP_ALIVE_SECONDS = 75  # longer than a proxy keeps an idle connection, so that the proxy closes it first
+_WORKER_SILENCE_SECONDS = 60  # compiling on a busy machine can keep a worker from answering its supervisor
+_GIL_SWITCH_SECONDS = 0.0005  # how long a busy thread can keep the event loop waiting; Python's default is 5 ms
+
+
+def serve(settings: Settings) -> None:
+    """Run the service until SIGTERM or SIGINT, and then until the requests in flight are answered."""
+    # uvicorn raises the signal again once it has drained; leaving by an exception cleans up and gives status 0.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    with contextlib.ExitStack() as cleanup:
+        if settings.workers > 1:
+            folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="polyvol-metrics-"))
+            os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
+        uvicorn.run(
+            "polyvol_service.server:create_worker",
+            factory=True,
+            host=settings.host,
+            port=settings.port,
+            workers=settings.workers,
+            log_config=logging_config(settings.log_level),
+            access_log=False,
+            server_header=False,
+            proxy_headers=False,
+            ws="none",
+            timeout_keep_alive=_KEEP_ALIVE_SECONDS,
+            timeout_graceful_shutdown=round(settings.shutdown_seconds),
+            timeout_worker_healthcheck=_WORKER_SILENCE_SECONDS,
+        )
+
+
+def create_worker() -> "FastAPI":
+    """The application of one worker process, with its settings from the environment."""
+    # prometheus_client chooses its mode on import, which must therefore follow `serve`.
+    from polyvol_service.app import create_app
+
+    logging.captureWarnings(True)
+    sys.setswitchinterval(_GIL_SWITCH_SECONDS)
+    return create_app()

@@ -1,0 +1,59 @@
+"""Every setting of the service. Each is read from the variable POLYVOL_<NAME>."""
+
+from typing import Annotated, Any, Literal
+
+import orjson
+from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, SecretStr
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+MEBIBYTE = 2**20
+
+
+def _split(value: Any) -> Any:
+    """Read a list from a variable: separated by commas, or as a JSON array."""
+    if not isinstance(value, str):
+        return value
+    if value.lstrip().startswith("["):
+        return orjson.loads(value)
+    return [part.strip() for part in value.split(",") if part.strip()]
+
+
+Seconds = Annotated[float, Field(gt=0, le=86_400)]
+ApiKey = Annotated[SecretStr, Field(min_length=1)]
+
+
+class Settings(BaseSettings):
+    """docs/deployment.md says what each setting does."""
+
+    # A faulty value is left out of the error, because it may be a key.
+    model_config = SettingsConfigDict(env_prefix="POLYVOL_", env_ignore_empty=True, hide_input_in_errors=True)
+
+    host: str = "127.0.0.1"
+    port: Annotated[int, Field(ge=0, le=65_535)] = 8000
+    workers: PositiveInt = 1
+    api_keys: Annotated[list[ApiKey], NoDecode, BeforeValidator(_split)] = []
+    cors_origins: Annotated[list[str], NoDecode, BeforeValidator(_split)] = []
+    log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)] = "info"
+    cache_bytes: NonNegativeInt = 256 * MEBIBYTE
+
+    max_body_bytes: PositiveInt = 16 * MEBIBYTE
+    max_nesting: PositiveInt = 16
+    max_contracts: PositiveInt = 30_000
+    max_strikes: PositiveInt = 200_000
+    max_fixings: PositiveInt = 5_000
+    max_order: PositiveInt = 100
+    max_components: PositiveInt = 200
+    max_work: PositiveInt = 3_000_000
+
+    quick_threads: PositiveInt = 4
+    quick_queue: NonNegativeInt = 512
+    quick_seconds: Seconds = 1.0
+    heavy_threads: PositiveInt = 2
+    heavy_queue: NonNegativeInt = 16
+    calibration_processes: PositiveInt = 2
+    calibration_queue: NonNegativeInt = 8
+    preload_calibration: bool = True
+    background_nice: Annotated[int, Field(ge=0, le=19)] = 10
+    deadline_seconds: Seconds = 60.0
+    warm_up_wait_seconds: Seconds = 600.0
+    shutdown_seconds: Seconds = 75.0

@@ -1,0 +1,62 @@
+"""Reading a request's body."""
+
+from collections.abc import Callable, Coroutine
+from typing import Any, get_type_hints
+
+from fastapi import Request, Response
+from fastapi.routing import APIRoute
+
+from polyvol_service.parsing import parse
+from polyvol_service.problems import Problem
+from polyvol_service.service import service_of
+
+# What curl, Python's urllib and many scripts send when nobody chose a type.
+_UNCHOSEN_TYPES = ("", "application/x-www-form-urlencoded", "text/plain")
+
+
+async def read_body(request: Request) -> bytes:
+    """The body, or a 413 as soon as it is known to be past the limit."""
+    limit = service_of(request).settings.max_body_bytes
+    declared = request.headers.get("content-length", "")
+    if declared.isdecimal() and int(declared) > limit:
+        raise _too_large(limit)
+    chunks, size = [], 0
+    async for chunk in request.stream():
+        size += len(chunk)
+        if size > limit:
+            raise _too_large(limit)
+        chunks.append(chunk)
+    return b"".join(chunks)
+
+
+def _too_large(limit: int) -> Problem:
+    return Problem(413, "body_too_large", f"The body is larger than {limit:,} bytes (POLYVOL_MAX_BODY_BYTES).")
+
+
+def _check_is_json(request: Request) -> None:
+    media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
+    if media_type == "application/json" or media_type.endswith("+json"):
+        return
+    # Any web page may post these types across origins without asking, so a browser must declare JSON.
+    if media_type not in _UNCHOSEN_TYPES or "origin" in request.headers:
+        raise Problem(415, "unsupported_media_type", "Send JSON, with the header Content-Type: application/json.")
+
+
+class JsonRoute(APIRoute):
+    """A route whose endpoint is `async def name(body: Schema, request: Request) -> Response`.
+
+    FastAPI documents it as usual, but the body goes through `parse`, which is stricter and several times faster.
+    An endpoint with no `body` parameter is left to FastAPI.
+    """
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        schema = get_type_hints(self.endpoint).get("body")
+        if schema is None:
+            return super().get_route_handler()
+
+        async def handle(request: Request) -> Response:
+            _check_is_json(request)
+            body = parse(schema, await read_body(request), service_of(request).settings.max_nesting)
+            return await self.endpoint(body=body, request=request)
+
+        return handle

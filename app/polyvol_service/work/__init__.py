@@ -1,0 +1,1 @@
+"""Where work runs, so that slow requests never hold up quick ones."""

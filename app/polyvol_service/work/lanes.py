@@ -1,0 +1,146 @@
+"""A lane runs one kind of work on its own threads, behind its own bounded queue."""
+
+import asyncio
+import contextvars
+from collections.abc import AsyncIterator, Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from prometheus_client import Gauge
+from starlette.requests import Request
+
+from polyvol_service.problems import Problem, unavailable
+from polyvol_service.work.job import Job, OutOfTime, lower_thread_priority
+
+Answer = TypeVar("Answer")
+
+
+class CallerLeft(Problem):
+    """Nobody receives this answer; it is for the log and the metrics."""
+
+    def __init__(self) -> None:
+        super().__init__(408, "caller_left", "The caller closed the connection before the answer was ready.")
+
+
+class DeadlineExceeded(Problem):
+    """Not a 503, because the same request would take as long again."""
+
+    def __init__(self, seconds: float) -> None:
+        detail = f"The work did not finish within {seconds:g} s (POLYVOL_DEADLINE_SECONDS)."
+        super().__init__(504, "deadline_exceeded", detail)
+
+
+class Lane:
+    """Runs `work(job)`. A job may wait `deadline` seconds for its turn, and then run for as long again."""
+
+    def __init__(self, name: str, *, threads: int, queue: int, deadline: float, jobs: Gauge, nice: int = 0) -> None:
+        self._name = name
+        self._capacity = threads + queue
+        self._deadline = deadline
+        self._admitted: set[asyncio.Task[Any]] = set()
+        self._gauge = jobs.labels(name)
+        self._turns = asyncio.Semaphore(threads)
+        self._threads = ThreadPoolExecutor(threads, name, initializer=lower_thread_priority, initargs=(nice,))
+
+    async def run(self, request: Request, work: Callable[[Job], Answer], seconds: float | None = None) -> Answer:
+        """The work's answer. Raises a 503 at once if the queue is full, and a 504 if the work runs out of time.
+
+        The request's body must have been read. `seconds` replaces the lane's time for the run itself.
+        """
+        return await self._admit(request, work, seconds, None)
+
+    def stream(self, request: Request, work: Callable[[Job], Any]) -> AsyncIterator[Any]:
+        """Like `run`, but yields whatever the work reports, and last its answer. A full queue raises before that."""
+        loop, events = asyncio.get_running_loop(), asyncio.Queue[Any]()
+        task = self._admit(request, work, None, lambda progress: loop.call_soon_threadsafe(events.put_nowait, progress))
+        task.add_done_callback(events.put_nowait)
+
+        async def relay() -> AsyncIterator[Any]:
+            try:
+                while (event := await events.get()) is not task:
+                    yield event
+                yield task.result()
+            finally:
+                task.cancel()
+
+        return relay()
+
+    def close(self) -> None:
+        for task in self._admitted:
+            task.cancel()
+        self._threads.shutdown(wait=False, cancel_futures=True)
+
+    def _admit(
+        self,
+        request: Request,
+        work: Callable[[Job], Answer],
+        seconds: float | None,
+        on_progress: Callable[[Any], object] | None,
+    ) -> asyncio.Task[Answer]:
+        if len(self._admitted) >= self._capacity:
+            raise unavailable("overloaded", f"The queue for {self._name} work is full. Try again shortly.")
+        seconds = self._deadline if seconds is None else seconds
+        task = asyncio.create_task(self._attend(request, work, seconds, on_progress))
+        self._admitted.add(task)
+        self._gauge.inc()
+        task.add_done_callback(self._discharge)
+        return task
+
+    def _discharge(self, task: asyncio.Task[Any]) -> None:
+        self._admitted.discard(task)
+        self._gauge.dec()
+        _mark_seen(task)
+
+    async def _attend(
+        self,
+        request: Request,
+        work: Callable[[Job], Answer],
+        seconds: float,
+        on_progress: Callable[[Any], object] | None,
+    ) -> Answer:
+        """Run the work for as long as its caller stays."""
+        working = asyncio.create_task(self._work_in_turn(work, seconds, on_progress))
+        working.add_done_callback(_mark_seen)
+        leaving = asyncio.create_task(_until_caller_leaves(request))
+        try:
+            await asyncio.wait((working, leaving), return_when=asyncio.FIRST_COMPLETED)
+            if not working.done():
+                raise CallerLeft
+            return working.result()
+        finally:
+            working.cancel()
+            leaving.cancel()
+
+    async def _work_in_turn(
+        self, work: Callable[[Job], Answer], seconds: float, on_progress: Callable[[Any], object] | None
+    ) -> Answer:
+        try:
+            async with asyncio.timeout(self._deadline):
+                await self._turns.acquire()
+        except TimeoutError:
+            raise unavailable("overloaded", f"The request waited too long behind other {self._name} work.") from None
+        job = Job(seconds, on_progress)
+        running = asyncio.get_running_loop().run_in_executor(self._threads, contextvars.copy_context().run, work, job)
+        # The turn ends when the thread is free, which for a stopped job is at its next checkpoint.
+        running.add_done_callback(self._end_turn)
+        try:
+            return await asyncio.shield(running)
+        except OutOfTime:
+            raise DeadlineExceeded(seconds) from None
+        finally:
+            job.stop()
+
+    def _end_turn(self, running: asyncio.Future[Any]) -> None:
+        self._turns.release()
+        _mark_seen(running)
+
+
+def _mark_seen(future: asyncio.Future[Any]) -> None:
+    """Keep asyncio from logging the exception of work whose caller has left."""
+    if not future.cancelled():
+        future.exception()
+
+
+async def _until_caller_leaves(request: Request) -> None:
+    while (await request.receive())["type"] != "http.disconnect":
+        pass
