@@ -44,6 +44,8 @@ class Model(ABC):
         for name, spec in self.parameters().items():
             values[name] = self._checked(name, spec, values[name])
         self._check_consistency()
+        coefficients = np.array(self._coefficients(*self.values().values()))
+        values["_dynamics"] = Dynamics(coefficients, *self._state_space(), self.root_covariance)
 
     @classmethod
     @cache
@@ -53,11 +55,10 @@ class Model(ABC):
 
     def values(self) -> dict[str, float]:
         """Every number to which a price has a sensitivity, by name."""
-        return dict(self.__dict__)
+        return {name: self.__dict__[name] for name in self.parameters()}
 
     def dynamics(self) -> Dynamics:
-        coefficients = np.array(self._coefficients(*self.values().values()))
-        return Dynamics(coefficients, *self._state_space(), self.root_covariance)
+        return self.__dict__["_dynamics"]
 
     def tangents(self) -> Floats:
         """The derivative of `dynamics().coefficients` in each of `values()`, one row each, by complex step."""
@@ -72,7 +73,7 @@ class Model(ABC):
         """Warnings that hold for every price in this model."""
         found = [
             Notice("looks_like_percentage", f"{name} = {value:g} looks like a percentage: 0.2 means 20%.")
-            for (name, spec), value in zip(self.parameters().items(), self.__dict__.values(), strict=True)
+            for (name, spec), value in zip(self.parameters().items(), self.__dict__.values(), strict=False)
             if type(value) is float and value > spec.percent_above
         ]
         if self._may_lose_martingale():

@@ -1,0 +1,18 @@
+"""Contracts: terms and a market in, a claim on an underlying out."""
+
+from polyvol.contracts.asian import Asian
+from polyvol.contracts.claim import Contract
+from polyvol.contracts.forward_start import ForwardStart
+from polyvol.contracts.terminal import Digital, European, PiecewiseLinear
+from polyvol.contracts.variance import VarianceOption, VarianceSwap
+
+__all__ = [
+    "Asian",
+    "Contract",
+    "Digital",
+    "European",
+    "ForwardStart",
+    "PiecewiseLinear",
+    "VarianceOption",
+    "VarianceSwap",
+]

@@ -1,0 +1,68 @@
+"""An option whose strike is set at a later date."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from polyvol.contracts.claim import (
+    SIDES,
+    VANILLA,
+    Claim,
+    Dated,
+    Motion,
+    check_when,
+    discount_motion,
+    forward_and_discount,
+    forward_motion,
+)
+from polyvol.errors import InvalidInput, Notice, PricingError
+from polyvol.expansions.underlying import PriceRatio
+from polyvol.market import Market, When
+from polyvol.validation import PRICE, check_choice
+
+_PERCENT_ABOVE = 20.0
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ForwardStart(Dated):
+    """Pays (S_T − K·S_start)⁺ or its put. The strikes K are ratios."""
+
+    side: Literal["call", "put"]
+    start: When
+    strikes: ArrayLike
+
+    type = "forward_start"
+    has_implied_vol = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("side", self.side, SIDES)
+        self.__dict__.update(start=check_when("start", self.start), strikes=PRICE.check_all("strikes", self.strikes))
+        if isinstance(self.start, float) and self.maturity is not None:
+            _check_order(self.start, self.maturity)
+
+    def claim(self, market: Market) -> Claim:
+        maturity, start = self.years(market), market.years_to(self.start)
+        _check_order(start, maturity)
+        if start < 0:
+            raise PricingError("already_started", "The start has passed, so the strike is known: price a european.")
+        forward, discount = forward_and_discount(market, maturity)
+        notices: tuple[Notice, ...] = ()
+        if self.listed_strikes.min() > _PERCENT_ABOVE:
+            notices = (Notice("looks_like_percentage", "strikes are ratios to the price at the start: 1 means 100%."),)
+        strikes = self.listed_strikes * (forward_and_discount(market, start)[0] / forward)
+        underlying, amount = PriceRatio(maturity, start), discount * forward
+        return Claim(underlying, VANILLA[self.side], strikes, amount, maturity, forward, discount, notices)
+
+    def motion(self, market: Market, claim: Claim) -> Motion:
+        start = market.years_to(self.start)
+        at_start = forward_motion(market, start) if start else np.array([1.0, 0.0, 0.0])
+        at_maturity = forward_motion(market, claim.maturity)
+        return Motion(discount_motion(market, claim.maturity) + at_maturity, at_start - at_maturity)
+
+
+def _check_order(start: float, maturity: float) -> None:
+    if start > maturity:
+        raise InvalidInput("start", "must not be after the maturity")
