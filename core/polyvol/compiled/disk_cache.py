@@ -30,7 +30,9 @@ def _source_digest(module: str) -> str:
     """Hash a module's source together with that of the compiled modules from which it imports."""
     namespace = vars(sys.modules[module])
     origins = {getattr(value, "__module__", None) or getattr(value, "__name__", "") for value in namespace.values()}
-    callees = sorted(name for name in origins if isinstance(name, str) and name != module and _holds_compiled_code(name))
+    callees = sorted(
+        name for name in origins if isinstance(name, str) and name != module and _holds_compiled_code(name)
+    )
     digest = hashlib.sha256(Path(namespace["__file__"]).read_bytes())
     for name in callees:
         digest.update(_source_digest(name).encode())

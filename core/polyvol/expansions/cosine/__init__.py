@@ -1,0 +1,5 @@
+"""The cosine series (after Fang and Oosterlee, 2009): Σ fₙℓₙ in a trigonometric basis, which always converges."""
+
+from polyvol.expansions.cosine.builder import build
+
+__all__ = ["build"]

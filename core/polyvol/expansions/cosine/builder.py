@@ -1,0 +1,72 @@
+"""Choosing the range and the number of terms from the tolerance."""
+
+import math
+
+from polyvol.expansions.base import Checkpoint
+from polyvol.expansions.cosine.accuracy import Budget, cut_off
+from polyvol.expansions.cosine.affine import AffineTransform, has_closed_form
+from polyvol.expansions.cosine.expansion import CosineExpansion, Window
+from polyvol.expansions.cosine.problem import Problem, describe
+from polyvol.expansions.cosine.solved import SolvedTransform
+from polyvol.expansions.cosine.summation import Layout, to_coefficients
+from polyvol.expansions.cosine.transform import Transform
+from polyvol.expansions.cosine.window import find_window
+from polyvol.expansions.underlying import GeometricMean, IntegratedVariance, PriceRatio
+from polyvol.models import Model
+
+_MAX_WIDENINGS = 8
+_MAX_TIGHTENINGS = 3
+_SMALLEST_BUDGET = 1e-14
+_LONGEST_DAMPING = 36.0  # growth × period, past which the other periods are below rounding
+
+
+def build(
+    model: Model, underlying: PriceRatio | GeometricMean | IntegratedVariance, tolerance: float, checkpoint: Checkpoint
+) -> CosineExpansion:
+    """The cosine series, as accurate as `tolerance` asks at every strike or as bounded work allows."""
+    problem = describe(model.dynamics(), underlying)
+    transform: Transform = AffineTransform(problem) if has_closed_form(model) else SolvedTransform(problem)
+    deviation, growth = problem.deviation, problem.growth
+    allowed = underlying.floor(tolerance, 1.0)
+    # A narrow law needs more than the floor, or its digitals and gamma would be poor. The range takes two thirds.
+    target = min(allowed, tolerance * deviation * (5.0 if problem.unit else 0.02)) / 3
+    magnification = min(math.exp(min(growth * deviation * (6 + deviation / 2), 50.0)), transform.reach)
+    period = problem.width
+    for _ in range(_MAX_TIGHTENINGS):
+        budget = Budget(
+            max(target / magnification, _SMALLEST_BUDGET), tolerance * (100 if problem.unit else 1), 10 * tolerance
+        )
+        expansion = _fit(model, problem, transform, budget, period, checkpoint)
+        window, period = expansion.window, expansion.layout.period
+        # The highest strikes decide: there the series is magnified most.
+        if window.top_put <= allowed or magnification >= transform.reach or window.put_error > 4 * budget.put:
+            break
+        magnification = min(magnification * 4 * window.top_put / allowed, transform.reach)
+    return expansion
+
+
+def _fit(
+    model: Model, problem: Problem, transform: Transform, budget: Budget, period: float, checkpoint: Checkpoint
+) -> CosineExpansion:
+    """Lengthen the period until the other periods add less than the budget."""
+    frequencies, magnitudes = transform.survey(budget, checkpoint)
+    longest, best = _LONGEST_DAMPING / problem.growth, None
+    for _ in range(_MAX_WIDENINGS):
+        step, layout = 2 * math.pi / period, Layout(problem.line, period, problem.unit)
+        highest, put_error, slope_error = cut_off(frequencies, magnitudes, step * transform.max_terms, *budget)
+        values = transform.values(step, min(int(highest / step), transform.max_terms) + 2)
+        coefficients = to_coefficients(values[None], *layout)
+        put_error, slope_error = put_error + transform.errors[0], slope_error + transform.errors[1]
+        window = Window(*find_window(coefficients, transform.mean, *layout, put_error, slope_error))
+        if best is None or window.put_error < best.window.put_error:
+            best = CosineExpansion(model, transform, coefficients, layout, window, transform.mean)
+        wanted = max(budget.put, put_error)
+        if not window.overlap > wanted or period >= longest:
+            break
+        # Suppose that the tails fall exponentially from the at-the-money price.
+        money = max(0.4 * problem.deviation, 10 * window.overlap)
+        stretch = 1.15 * math.log(money / wanted) / math.log(money / window.overlap)
+        period = min(period * min(max(stretch, 1.25), 3.0), longest)
+        checkpoint()
+    assert best is not None
+    return best

@@ -1,0 +1,188 @@
+"""The transform's equation solved on one grid, for eight frequencies at once.
+
+On the grid the equation is u′ = Au. A step of length h applies exp(hA) ≈ Σ cⱼ Wʲ by Horner's rule, where
+W = 2R − I, R = (I − τA)⁻¹ and τ = h/degree.
+
+Parameter derivatives are the Fréchet derivative of that map, by its adjoint: dW = 2τ·R·dA·R, so one pass back through
+the steps yields the derivative in every entry of the equation, and each parameter is then a short sum.
+"""
+
+import numpy as np
+
+from polyvol.arrays import Complexes, Floats
+from polyvol.compiled import inline, kernel
+from polyvol.compiled.lanes import WIDTH, Lanes, allocate, get_lane, load, multiply_add, repeated, set_lane, store
+from polyvol.expansions.cosine.grid import BENDING, STRETCH, operator_row
+from polyvol.expansions.cosine.lane_algebra import differentiate_at, factorise, row_stride, solve
+from polyvol.expansions.cosine.problem import LENGTH, period_terms
+from polyvol.expansions.cosine.transform import STATE_ROWS
+
+_Z, _Q, _SHIFT = range(3)  # the entries of `terms`
+
+
+@inline
+def _prepare(
+    matrix: Floats,
+    terms: Floats,
+    rows: Floats,
+    derivatives: Floats,
+    periods: Floats,
+    period: int,
+    zetas: Complexes,
+    tau: float,
+) -> None:
+    """Put one period's z and q into `terms`, and the factors of its I − τA into `matrix`."""
+    for lane in range(WIDTH):
+        z, q = period_terms(periods, period, zetas[lane])
+        set_lane(terms, _Z, lane, z)
+        set_lane(terms, _Q, lane, q)
+    size = rows.shape[0]
+    for i in range(size):
+        first = multiply_add(load(terms, _Z), -tau * rows[i, 1], -tau * rows[i, 0])
+        second, row = -tau * rows[i, 2], i * row_stride(size)
+        for j in range(size):
+            store(matrix, row + j, multiply_add(first, derivatives[0, i, j], second * derivatives[1, i, j]))
+        diagonal = multiply_add(load(terms, _SHIFT), tau, multiply_add(load(terms, _Q), -tau * rows[i, 3], 1.0))
+        store(matrix, row + i, load(matrix, row + i) + diagonal)
+    factorise(matrix, size)
+
+
+@inline
+def _step(matrix: Floats, size: int, weights: Floats, start: Floats, at: int, stages: Floats, total: Floats) -> None:
+    """total = Σ cⱼ Wʲ·start[at:]. `stages` keeps each solve, for the adjoint."""
+    degree = weights.size - 1
+    for i in range(size):
+        store(total, i, multiply_add(load(start, at + i), weights[degree], 0.0))
+    for j in range(degree - 1, -1, -1):
+        solve(matrix, size, np.bool_(False), total, stages, j * size)
+        for i in range(size):
+            rest = multiply_add(load(start, at + i), weights[j], 0.0) - load(total, i)
+            store(total, i, multiply_add(load(stages, j * size + i), 2.0, rest))
+
+
+@inline
+def _step_adjoint(
+    matrix: Floats,
+    weights: Floats,
+    derivatives: Floats,
+    terms: Floats,
+    tau: float,
+    stages: Floats,
+    adjoint: Floats,
+    gradient: Floats,
+) -> None:
+    """Carry `adjoint` through one step, and add to `gradient` the derivative in each factor of `operator_row`."""
+    size = derivatives.shape[1]
+    power, solved = allocate(size), allocate(size)
+    for i in range(size):
+        store(power, i, load(adjoint, i))
+        store(adjoint, i, multiply_add(load(power, i), weights[0], 0.0))
+    for j in range(weights.size - 1):
+        solve(matrix, size, np.bool_(True), power, solved, np.int64(0))
+        for i in range(size):
+            left = multiply_add(load(solved, i), 2 * tau, 0.0)
+            first, second = differentiate_at(derivatives, i, stages, j * size)
+            rights = first, first * load(terms, _Z), second, load(stages, j * size + i) * load(terms, _Q)
+            for factor in range(4):
+                store(gradient, 4 * i + factor, multiply_add(left, rights[factor], load(gradient, 4 * i + factor)))
+            store(power, i, multiply_add(load(solved, i), 2.0, 0.0) - load(power, i))
+            store(adjoint, i, multiply_add(load(power, i), weights[j + 1], load(adjoint, i)))
+
+
+@inline
+def _readout(points: Floats, place: float) -> Floats:
+    """Weights that interpolate at x = `place` from the inner nodes alone, since a cut bends the values at the ends."""
+    weights, total = np.zeros(points.size), 0.0
+    for node in range(1, points.size - 1):
+        gap = place - points[node]
+        weights[node] = (1 - 2 * (node & 1)) * (1 - points[node] ** 2) / (gap if gap else 1e-100)
+        total += weights[node]
+    for node in range(points.size):
+        weights[node] /= total
+    return weights
+
+
+@inline
+def _write(table: Complexes, row: int, value: Lanes, scratch: Floats) -> None:
+    store(scratch, 0, value)
+    for lane in range(WIDTH):
+        table[row, lane] = get_lane(scratch, 0, lane)
+
+
+@inline
+def _write_state_rows(
+    table: Complexes, u: Floats, grid: Floats, points: Floats, derivatives: Floats, readout: Floats, scratch: Floats
+) -> None:
+    """u and its two derivatives in y at y₀. The values at the ends of `u` give way to those of the inner interpolant."""
+    for end, x in ((0, -1.0), (points.size - 1, 1.0)):
+        weights, value = _readout(points, x), repeated(0.0)
+        for node in range(1, points.size - 1):
+            value = multiply_add(load(u, node), weights[node], value)
+        store(u, end, value)
+    value = slope = bend = repeated(0.0)
+    for node in range(points.size):
+        first, second = differentiate_at(derivatives, node, u, np.int64(0))
+        weight, stretch = readout[node], grid[STRETCH, node]
+        value, slope = multiply_add(load(u, node), weight, value), multiply_add(first, weight * stretch, slope)
+        bend = multiply_add(first, weight * grid[BENDING, node], multiply_add(second, weight * stretch**2, bend))
+    for row, each in enumerate((value, slope, bend)):
+        _write(table, row, each, scratch)
+
+
+@kernel
+def solve_block(
+    coefficients: Floats,
+    root: bool,
+    periods: Floats,
+    zetas: Complexes,
+    shifts: Complexes,
+    grid: Floats,
+    place: float,
+    points: Floats,
+    derivatives: Floats,
+    weights: Floats,
+    steps: int,
+    directions: Floats,
+) -> Complexes:
+    """The table of derivatives (see `transform`) of exp(−shift·T)·u, for eight ζ. `directions` may have no rows."""
+    size, degree, count = points.size, weights.size - 1, periods.shape[0] * steps
+    rows = np.empty((size, 4))
+    for node in range(size):
+        rows[node, 0], rows[node, 1], rows[node, 2], rows[node, 3] = operator_row(coefficients, root, grid, node)
+    matrix, terms, stages, u = allocate(size * row_stride(size)), allocate(3), allocate(degree * size), allocate(size)
+    kept = 1 if directions.shape[0] else 0
+    starts = allocate(size * (count if kept else 1))  # u before each step; the adjoint needs them all
+    for lane in range(WIDTH):
+        set_lane(terms, _SHIFT, lane, shifts[lane])
+    for node in range(size):
+        store(u, node, repeated(1.0))
+    for index in range(count - 1, -1, -1):
+        if index % steps == steps - 1:
+            tau = periods[index // steps, LENGTH] / (steps * degree)
+            _prepare(matrix, terms, rows, derivatives, periods, index // steps, zetas, tau)
+        for node in range(size):
+            store(starts, kept * index * size + node, load(u, node))
+        _step(matrix, size, weights, starts, kept * index * size, stages, u)
+
+    table, readout = np.empty((STATE_ROWS + directions.shape[0], WIDTH), np.complex128), _readout(points, place)
+    adjoint, gradient = allocate(size), allocate(4 * size)
+    _write_state_rows(table, u, grid, points, derivatives, readout, adjoint)
+    if not kept:
+        return table
+    gradient.fill(0.0)
+    for node in range(size):
+        store(adjoint, node, repeated(readout[node]))
+    for index in range(count):
+        tau = periods[index // steps, LENGTH] / (steps * degree)
+        if index:  # the first step's factors and stages are still in place
+            if index % steps == 0:
+                _prepare(matrix, terms, rows, derivatives, periods, index // steps, zetas, tau)
+            _step(matrix, size, weights, starts, index * size, stages, u)
+        _step_adjoint(matrix, weights, derivatives, terms, tau, stages, adjoint, gradient)
+    for row in range(directions.shape[0]):
+        total = repeated(0.0)
+        for node in range(size):
+            for factor, change in enumerate(operator_row(directions[row], root, grid, node)):
+                total = multiply_add(load(gradient, 4 * node + factor), change, total)
+        _write(table, STATE_ROWS + row, total, u)
+    return table

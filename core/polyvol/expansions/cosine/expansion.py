@@ -1,0 +1,117 @@
+"""The cosine series of one underlying, ready for any strike."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from polyvol.arrays import Complexes, Floats
+from polyvol.compiled import kernel
+from polyvol.expansions.base import Checkpoint
+from polyvol.expansions.cosine.summation import Layout, sum_puts, to_coefficients
+from polyvol.expansions.cosine.transform import Transform
+from polyvol.models import Model
+
+
+class Window(NamedTuple):
+    """Where the series is used, and its errors there and beyond; see `find_window`."""
+
+    overlap: float
+    put_error: float
+    slope_error: float
+    lowest: float
+    highest: float
+    bottom_put: float
+    bottom_slope: float
+    top_put: float
+    top_slope: float
+
+
+@dataclass(slots=True)
+class CosineExpansion:
+    model: Model
+    transform: Transform
+    coefficients: Complexes  # one row
+    layout: Layout
+    window: Window
+    mean: float
+
+    method = "cosine"
+    shortfall = (
+        "The cosine series reached the limit of its work or of floating point, as it can with a correlation near ±1, "
+        "a very large vol of vol, a very distant strike or a very tight tolerance."
+    )
+
+    @property
+    def order(self) -> int:
+        return self.coefficients.shape[1]
+
+    @property
+    def nbytes(self) -> int:
+        return self.coefficients.nbytes + self.transform.nbytes
+
+    def puts(self, strikes: Floats, derivative: int = 0) -> tuple[Floats, Floats]:
+        window, (line, period, unit) = self.window, self.layout
+        if derivative == 0:
+            errors = window.put_error, window.bottom_put, window.top_put, self.transform.mean_error
+        else:  # each further derivative multiplies the error by about the highest frequency
+            sharper = (2 * math.pi * self.order / period) ** (derivative - 1)
+            errors = window.slope_error * sharper, window.bottom_slope * sharper, window.top_slope * sharper, 0.0
+        frame = line, period, unit, window.lowest, window.highest
+        return _puts(self.coefficients, self.mean, *frame, strikes, self.levels(strikes), derivative, *errors)
+
+    def levels(self, strikes: Floats) -> Floats:
+        unit = self.layout.unit
+        return strikes / unit - 1 if unit else np.log(strikes)
+
+    def tangents(self, checkpoint: Checkpoint) -> "CosineTangents":
+        step = 2 * math.pi / self.layout.period
+        values, mean = self.transform.tangents(self.model, step, self.order, checkpoint)
+        return CosineTangents(self, to_coefficients(values, *self.layout), mean)
+
+
+@dataclass(slots=True)
+class CosineTangents:
+    expansion: CosineExpansion
+    coefficients: Complexes
+    mean: Floats
+
+    @property
+    def nbytes(self) -> int:
+        return self.coefficients.nbytes + self.expansion.nbytes  # it keeps its expansion alive
+
+    def puts(self, strikes: Floats, derivative: int, rows: Sequence[int]) -> Floats:
+        expansion, window = self.expansion, self.expansion.window
+        coefficients, means = self.coefficients.take(rows, axis=0), self.mean.take(rows)
+        frame = *expansion.layout, window.lowest, window.highest
+        return sum_puts(coefficients, 0.0, means, *frame, strikes, expansion.levels(strikes), derivative)[0]
+
+
+@kernel
+def _puts(
+    coefficients: Complexes,
+    mean: float,
+    line: float,
+    period: float,
+    unit: float,
+    lowest: float,
+    highest: float,
+    strikes: Floats,
+    levels: Floats,
+    derivative: int,
+    inside: float,
+    below: float,
+    above: float,
+    everywhere: float,
+) -> tuple[Floats, Floats]:
+    means = np.empty(1)
+    means[0] = mean
+    puts, errors = sum_puts(coefficients, 1.0, means, line, period, unit, lowest, highest, strikes, levels, derivative)
+    scale = unit ** (1 - derivative) if unit else 1.0
+    for index in range(strikes.size):
+        level = levels[index]
+        error = below * scale if level < lowest else above * scale if level > highest else inside * errors[index]
+        errors[index] = error + everywhere
+    return puts[0], errors

@@ -1,0 +1,172 @@
+"""Where the collocation nodes lie in the state y, for a band of frequencies.
+
+Chebyshev points x map to y = centre + scale·sinh(a + bx). They crowd where the variance is least, which is where u
+changes fastest, and thin out logarithmically in the tail.
+
+The range ends at the state space's own end, which needs no boundary condition, or at a cut. A cut lies where a path
+from y₀ is unlikely to arrive undamped: for any λ that chance is about exp(λT − ∫ rate dy), where `rate` is the growing
+root of ½·diffusion·rate² + drift·rate = damping + λ. At a cut the state keeps only its inward drift.
+"""
+
+import math
+
+import numpy as np
+from numpy.polynomial import polynomial as poly
+
+from polyvol.arrays import Complexes, Floats
+from polyvol.compiled import inline, kernel
+from polyvol.expansions.cosine.problem import LENGTH, period_terms, relaxation
+from polyvol.models.dynamics import (
+    DRIFT,
+    VARIANCE,
+    Y0,
+    Dynamics,
+    covariance_at,
+    covariance_offset,
+    diffusion_at,
+    drift_at,
+    variance_at,
+)
+
+# The rows of a grid: y, dx/dy, d²x/dy², and 1 or 0 for whether a node keeps its noise and its drift.
+STATE, STRETCH, BENDING, KEEPS_NOISE, KEEPS_DRIFT = range(5)
+_MAX_STEPS = 120
+
+
+def find_centre(dynamics: Dynamics) -> float:
+    """The state at which the variance is least."""
+    variance = np.trim_zeros(dynamics.coefficients[VARIANCE : covariance_offset(dynamics.coefficients)], "b")
+    candidates = [dynamics.coefficients[Y0], *(end for end in (dynamics.lower, dynamics.upper) if abs(end) < 1e6)]
+    if variance.size == 3:
+        candidates.append(-variance[1] / (2 * variance[2]))
+    elif variance.size > 3:
+        candidates.extend(poly.polyroots(poly.polyder(variance)).real)
+    inside = (float(y) for y in candidates if dynamics.lower <= y <= dynamics.upper)
+    return min(inside, key=lambda y: variance_at(dynamics.coefficients, y))
+
+
+@inline
+def _rate(coefficients: Floats, root: bool, y: float, way: float, z: complex, q: complex, discount: float) -> float:
+    """How fast the chance of arriving falls with distance at y, travelling up (way = 1) or down (−1)."""
+    diffusion, variance = max(diffusion_at(coefficients, y), 1e-200), max(variance_at(coefficients, y), 0.0)
+    covariance = covariance_at(coefficients, root, y)
+    drift = way * (drift_at(coefficients, y) + z.real * covariance)
+    # The part of the price's noise that the state explains shifts the phase and damps nothing.
+    damping = max(-q.real * variance - z.imag**2 * covariance**2 / (2 * diffusion), 0.0) + discount
+    swing = 0.0 if z.imag else q.imag * max(variance - variance_at(coefficients, coefficients[Y0]), 0.0)
+    real = drift * drift + 2 * diffusion * damping
+    radical = math.sqrt((math.hypot(real, diffusion * swing) + real) / 2)
+    return 2 * damping / (radical + drift) if drift > 0 else (radical - drift) / diffusion
+
+
+@inline
+def _reach(
+    coefficients: Floats, root: bool, periods: Floats, zeta: complex, end: float, size: float, exponent: float
+) -> float:
+    """March from y₀ toward `end` until the chance of arriving is exp(−exponent)."""
+    y, horizon = coefficients[Y0], 0.0
+    for period in range(periods.shape[0]):
+        horizon += periods[period, LENGTH]
+    way, room = (1.0 if end > y else -1.0), abs(end - y)
+    early, late = period_terms(periods, 0, zeta), period_terms(periods, periods.shape[0] * 2 // 3, zeta)
+    progress, speeds, step = np.zeros(3), np.empty(3), 1e-6 * size
+    for _ in range(_MAX_STEPS):
+        if abs(end - y) <= 0.02 * min(room, size):
+            return end
+        step = min(step, 0.3 * abs(end - y), 0.3 * (abs(y - coefficients[Y0]) + size))
+        middle, fraction, fastest = y + way * step / 2, 1.0, 1e-300
+        for index, share in enumerate((1.0, 0.3, 0.06)):  # λT as a share of the exponent; any one proves the cut
+            discount = share * exponent / horizon
+            rate = min(
+                _rate(coefficients, root, middle, way, early[0], early[1], discount),
+                _rate(coefficients, root, middle, way, late[0], late[1], discount),
+            )
+            speeds[index] = rate / ((1 + share) * exponent)
+            fraction = min(fraction, (1 - progress[index]) / (speeds[index] * step))
+            fastest = max(fastest, speeds[index])
+        y += way * step * fraction
+        if fraction < 1:
+            break
+        for index in range(3):
+            progress[index] += speeds[index] * step
+        step = min(0.08 / fastest, 20 * step)
+    return y
+
+
+@inline
+def _scale(coefficients: Floats, periods: Floats, zeta: complex, centre: float, way: float, size: float) -> float:
+    """The distance from the centre over which u changes by a factor of a few."""
+    kappa, strength, exposure = -coefficients[DRIFT + 1], 0.0, 0.0
+    for period in range(periods.shape[0]):
+        q = abs(period_terms(periods, period, zeta)[1])
+        strength, exposure = max(strength, q), exposure + q * periods[period, LENGTH]
+    exposure *= relaxation(kappa * exposure / strength)
+    distance = size
+    for _ in range(60):
+        y = centre + way * distance
+        excess = abs(variance_at(coefficients, y) - variance_at(coefficients, centre))
+        if exposure * excess < 2 or distance * distance * strength * excess < 2 * abs(diffusion_at(coefficients, y)):
+            break
+        distance *= 0.8
+    return distance
+
+
+@kernel
+def make_grid(
+    coefficients: Floats,
+    root: bool,
+    lower: float,
+    upper: float,
+    centre: float,
+    periods: Floats,
+    zetas: Complexes,
+    exponent: float,
+    padding: float,
+    points: Floats,
+) -> tuple[Floats, float]:
+    """The grid on the Chebyshev `points` for increasing frequencies `zetas`, and the place of y₀ in [−1, 1]."""
+    y0, kappa, horizon = coefficients[Y0], -coefficients[DRIFT + 1], 0.0
+    for period in range(periods.shape[0]):
+        horizon += periods[period, LENGTH]
+    shift = drift_at(coefficients, y0) * horizon * relaxation(kappa * horizon)
+    noise = math.sqrt(max(diffusion_at(coefficients, y0 + shift / 2), 0.0) * horizon * relaxation(2 * kappa * horizon))
+    size = max(abs(y0 - centre), abs(y0 + shift - centre), noise / 2)
+    size = size if size > 1e-9 * abs(y0) else max(abs(y0), 1.0)
+
+    low = min(_reach(coefficients, root, periods, zetas[0], lower, size, exponent), y0 - padding * size)
+    high = max(_reach(coefficients, root, periods, zetas[0], upper, size, exponent), y0 + padding * size)
+    if abs(shift) > noise:  # a cut across a strong drift would leave a kink, so take in the point where it turns
+        theta = coefficients[DRIFT] / kappa
+        low, high = min(low, theta - padding * size), max(high, theta + padding * size)
+    low, high = max(low, lower), min(high, upper)
+
+    scale = _scale(coefficients, periods, zetas[zetas.size // 2], centre, 1.0 if centre < high else -1.0, size)
+    lognormal = diffusion_at(coefficients, centre + scale) / max(diffusion_at(coefficients, centre + scale / 2), 1e-300)
+    if lognormal > 3.5:  # the noise vanishes to second order at the centre, where u is not analytic
+        drifting = abs(drift_at(coefficients, centre)) * scale * scale / diffusion_at(coefficients, centre + scale)
+        scale = min(scale, max(drifting, low - centre, 1e-3 * scale))
+
+    first, last = math.asinh((low - centre) / scale), math.asinh((high - centre) / scale)
+    middle, half = (first + last) / 2, (last - first) / 2
+    grid = np.ones((5, points.size))
+    for node in range(points.size):
+        offset = scale * math.sinh(middle + half * points[node])
+        stretch = 1 / (half * math.hypot(scale, offset))
+        grid[STATE, node], grid[STRETCH, node] = centre + offset, stretch
+        grid[BENDING, node] = -half * half * offset * stretch**3
+    for node, y, end, inward in ((0, low, lower, 1.0), (points.size - 1, high, upper, -1.0)):
+        grid[STATE, node] = y
+        if y != end:
+            grid[KEEPS_NOISE, node] = 0.0
+            grid[KEEPS_DRIFT, node] = 1.0 if inward * drift_at(coefficients, y) > 0 else 0.0
+    return grid, (math.asinh((y0 - centre) / scale) - middle) / half
+
+
+@inline
+def operator_row(coefficients: Floats, root: bool, grid: Floats, node: int) -> tuple[float, float, float, float]:
+    """The factors of ∂u/∂x, z·∂u/∂x, ∂²u/∂x² and q·u in the equation at one node. They are linear in `coefficients`."""
+    y, stretch, noise = grid[STATE, node], grid[STRETCH, node], grid[KEEPS_NOISE, node]
+    diffusion = noise * diffusion_at(coefficients, y) / 2
+    first = grid[KEEPS_DRIFT, node] * drift_at(coefficients, y) * stretch + diffusion * grid[BENDING, node]
+    covariance = noise * covariance_at(coefficients, root, y) * stretch
+    return first, covariance, diffusion * stretch * stretch, variance_at(coefficients, y)

@@ -1,0 +1,57 @@
+"""The resolutions through which the solver climbs: Chebyshev nodes in the state, and a rational function in time."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from polyvol.arrays import Floats
+
+NODES = (10, 14, 19, 26, 35, 47, 63, 84, 112, 150)  # a third more each rung, so that two rungs differ by the error
+_MAX_DEGREE = 56
+
+
+class Rung(NamedTuple):
+    points: Floats  # Chebyshev points of the second kind, increasing
+    derivatives: Floats  # the matrices of d/dx and d²/dx² on them
+    weights: Floats  # of `_exponential_weights`
+    steps: int  # time steps in a period
+
+
+@cache
+def rung(level: int, sector: float) -> Rung:
+    """`sector` bounds |Im λ| / |Re λ| over the operator's eigenvalues λ."""
+    nodes = NODES[level]
+    steps = -(-nodes // (2 * _MAX_DEGREE))
+    degree = min(round(nodes * (0.55 + 0.25 * sector)) + 4, _MAX_DEGREE)
+    return Rung(*_chebyshev(nodes), _exponential_weights(degree, sector), steps)
+
+
+@cache
+def _chebyshev(nodes: int) -> tuple[Floats, Floats]:
+    points = np.sin(np.pi * np.arange(1 - nodes, nodes, 2) / (2 * nodes - 2))
+    signs = (-1.0) ** np.arange(nodes)
+    signs[[0, -1]] /= 2
+    gaps = points[:, None] - points + np.eye(nodes)
+    first = signs / signs[:, None] / gaps
+    first -= np.diag(first.sum(axis=1))  # rows that sum to zero keep a constant exactly constant
+    second = 2 * first * (np.diag(first)[:, None] - 1 / gaps)
+    second -= np.diag(second.sum(axis=1))
+    return points, np.array([first, second])
+
+
+@cache
+def _exponential_weights(degree: int, sector: float) -> Floats:
+    """Real cⱼ with exp(λ) ≈ Σ cⱼ wʲ, w = (degree + λ)/(degree − λ), so that one factorisation serves every term.
+
+    They are fitted by least squares along the edge of the sector, and the error inside is no larger. The fit is exact at
+    λ = 0 and relative near it, so that many short steps err no more than one long one.
+    """
+    right, height = 0.3, 1 + sector
+    depth = np.concatenate([np.linspace(0, 40, 200), np.geomspace(41, 1e6, 100)])
+    edge = np.concatenate([right + 1j * np.linspace(0, height, 30), right - depth + 1j * (height + sector * depth)])
+    emphasis = 1 / np.minimum(np.abs(edge), 1)
+    powers = (((degree + edge) / (degree - edge))[:, None] ** np.arange(1, degree + 1) - 1) * emphasis[:, None]
+    target = np.expm1(edge) * emphasis
+    weights = np.linalg.lstsq(np.vstack([powers.real, powers.imag]), np.append(target.real, target.imag))[0]
+    return np.append(1 - weights.sum(), weights)

@@ -1,0 +1,114 @@
+"""Blocks of eight frequencies, each solved on finer grids until two in a row agree."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from polyvol.arrays import Complexes, Floats
+from polyvol.expansions.cosine.collocation import solve_block
+from polyvol.expansions.cosine.grid import find_centre, make_grid
+from polyvol.expansions.cosine.ladder import NODES, rung
+from polyvol.expansions.cosine.problem import LENGTH, Problem
+from polyvol.models.dynamics import DRIFT, Y0, variance_at
+
+_MAX_WORK = 1.5e9  # multiply-adds on Lanes for one transform: a couple of seconds
+_SECTORS = (0.6, 1.0, 1.5, 2.2, 3.0)
+_MAX_STEPS = 64
+_NO_DIRECTIONS = np.empty((0, 0))
+
+
+@dataclass(slots=True)
+class Block:
+    zetas: Complexes
+    exponent: float  # the grid is cut where the chance of arriving is exp(−exponent)
+    level: int
+    values: Complexes  # u on the rung `level`
+    gaps: Floats  # |u − u on the rung below|
+
+
+class Solver:
+    """Solves one problem at any frequencies, and counts its work."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._centre = find_centre(problem.dynamics)
+        self._horizon = float(problem.periods[:, LENGTH].sum())
+        self._sector = 1.5 if problem.unit else _sector(problem)
+        self._work = 0.0
+
+    @property
+    def has_work_left(self) -> bool:
+        return self._work < _MAX_WORK
+
+    def start(self, zetas: Complexes, exponent: float, level: int) -> Block:
+        level = level if self.has_work_left else 1
+        block = Block(zetas, exponent, level - 1, self.table(zetas, exponent, level - 1)[0], np.empty(0))
+        self.refine(block)
+        return block
+
+    def can_refine(self, block: Block) -> bool:
+        return block.level + 1 < len(NODES) and self._work + self._cost(block.zetas, block.level + 1)[1] < _MAX_WORK
+
+    def refine(self, block: Block) -> None:
+        block.level += 1
+        values = self.table(block.zetas, block.exponent, block.level)[0]
+        block.gaps, block.values = np.abs(values - block.values), values
+
+    def table(self, zetas: Complexes, exponent: float, level: int, directions: Floats = _NO_DIRECTIONS) -> Complexes:
+        """The table of derivatives on one rung. Each rung also cuts its grid further out than the last."""
+        (coefficients, lower, upper, root), periods = self._problem.dynamics, self._problem.periods
+        points, derivatives, weights, _ = rung(level, self._sector)
+        steps, work = self._cost(zetas, level)
+        self._work += work
+        padding = 0.05 * self._problem.deviation if self._problem.unit else 0.03
+        grid = make_grid(
+            coefficients, root, lower, upper, self._centre, periods, zetas, exponent + 0.7 * level, padding, points
+        )
+        shifts = self._shifts(zetas)
+        table = solve_block(
+            coefficients,
+            root,
+            periods,
+            zetas,
+            shifts / self._horizon,
+            *grid,
+            points,
+            derivatives,
+            weights,
+            steps,
+            directions,
+        )
+        with np.errstate(all="ignore"):
+            if self._problem.unit:
+                table *= np.exp(shifts - zetas)
+            # A grid too coarse for its equation may blow up. Any wrong finite value does as well to force a finer one.
+            return table if np.abs(table[0]).max() < 1e3 else np.full_like(table, 2.0 + level)
+
+    def _shifts(self, zetas: Complexes) -> Complexes:
+        """A guess at log E[exp(ζU/mean)] for a variance, taken out of the equation so that it turns and grows less."""
+        problem = self._problem
+        if not problem.unit:
+            return np.zeros_like(zetas)
+        least = min(variance_at(problem.dynamics.coefficients, self._centre) * self._horizon / problem.unit, 0.999)
+        shape = ((1 - least) / problem.deviation) ** 2  # of a shifted Gamma law
+        return zetas.real + 1j * (least * zetas.imag + shape * np.arctan(zetas.imag * (1 - least) / shape))
+
+    def _cost(self, zetas: Complexes, level: int) -> tuple[int, float]:
+        """Time steps in a period, and the work of a solve."""
+        _, _, weights, steps = rung(level, self._sector)
+        problem, nodes = self._problem, NODES[level]
+        if problem.unit:  # u turns in time as fast as the variance strays from its average
+            coefficients = problem.dynamics.coefficients
+            drift = abs(variance_at(coefficients, coefficients[Y0]) * self._horizon / problem.unit - 1)
+            drift /= 1 - coefficients[DRIFT + 1] * self._horizon / 4
+            turn = min(zetas[-1].imag * problem.deviation, 5.0) * (1 + drift / problem.deviation)
+            steps = min(steps * math.ceil((turn / 6 + 0.3) * (1 + level / 4)), _MAX_STEPS)
+        return steps, len(problem.periods) * nodes * nodes * (nodes / 3 + steps * weights.size)
+
+
+def _sector(problem: Problem) -> float:
+    """At high frequencies u turns ρ/√(1 − ρ²) times as fast as it decays."""
+    correlation = min(problem.correlation, 0.99)
+    ratio = correlation / math.sqrt(1 - correlation**2)
+    return next((sector for sector in _SECTORS if sector >= ratio), _SECTORS[-1])
