@@ -1,0 +1,1 @@
+"""Pricing: an expansion and a claim in, a result out."""

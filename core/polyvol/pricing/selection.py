@@ -1,0 +1,68 @@
+"""Which method answers. The choice depends on the model, the underlying and the settings, never on a strike."""
+
+import math
+from typing import NamedTuple
+
+from polyvol.errors import PricingError
+from polyvol.expansions import cosine, monte_carlo, polynomial
+from polyvol.expansions.base import Checkpoint, Expansion
+from polyvol.expansions.moments import integrated_variance_statistics
+from polyvol.expansions.point_mass import PointMass
+from polyvol.expansions.polynomial.options import PolynomialOptions
+from polyvol.expansions.underlying import ArithmeticMean, IntegratedVariance, PriceRatio, Underlying
+from polyvol.models import Model
+from polyvol.models.dynamics import variance_at
+
+METHODS = ("auto", "polynomial", "cosine", "monte_carlo")
+# A log price with less variance than this has a time value below rounding in either series.
+_NEGLIGIBLE_VARIANCE = 1e-14
+_WORTH_CHECKING = 1e-9  # today's variance × time, below which the expected variance may be negligible
+
+
+class Recipe(NamedTuple):
+    """Everything on which an expansion depends, and so its key in the cache."""
+
+    model: Model
+    underlying: Underlying
+    method: str
+    tolerance: float
+    polynomial: PolynomialOptions
+    seed: int
+    mean_only: bool = False  # the payoff is linear, and the first moment prices it exactly
+
+    def build(self, checkpoint: Checkpoint) -> Expansion:
+        model, underlying, method, tolerance, options, seed, _ = self
+        if method == "cosine" and isinstance(underlying, ArithmeticMean):
+            message = "The cosine series cannot price an arithmetic average: use method auto or monte_carlo."
+            raise PricingError("method_not_applicable", message)
+        if certain := self._point_mass():
+            return certain
+        if method == "polynomial":
+            return polynomial.build(model, underlying, tolerance, options, seed, checkpoint)
+        if method == "monte_carlo" or isinstance(underlying, ArithmeticMean):
+            return monte_carlo.build(model, underlying, tolerance, seed, checkpoint)
+        if method == "auto" and (series := polynomial.attempt(model, underlying, tolerance, options, seed, checkpoint)):
+            return series
+        return cosine.build(model, underlying, tolerance, checkpoint)
+
+    def _point_mass(self) -> PointMass | None:
+        """The law at expiry, with no variance, or of a variance that is not random: no series can expand these."""
+        model, underlying = self.model, self.underlying
+        dynamics = model.dynamics()
+        method = "polynomial" if self.method == "auto" else self.method
+        if isinstance(underlying, IntegratedVariance):
+            mean, variance, _, _ = integrated_variance_statistics(dynamics, underlying.maturity)
+            if not math.isfinite(mean):
+                raise PricingError("variance_explodes", "The expected variance is too large for floating point.")
+            deviation = math.sqrt(max(variance, 0.0))
+            is_certain = self.mean_only or deviation <= underlying.floor(self.tolerance, mean)
+            return PointMass(method, model, underlying, mean, deviation) if is_certain else None
+        span = underlying.maturity - (underlying.start if isinstance(underlying, PriceRatio) else 0.0)
+        if not span:
+            return PointMass(method, model, underlying, 1.0, 0.0)
+        if variance_at(dynamics.coefficients, dynamics.coefficients[0]) * span > _WORTH_CHECKING:
+            return None
+        variance = integrated_variance_statistics(dynamics, underlying.maturity)[0]
+        if not variance <= _NEGLIGIBLE_VARIANCE:
+            return None
+        return PointMass(method, model, underlying, 1.0, math.sqrt(max(variance, 0.0)))

@@ -1,0 +1,25 @@
+"""A claim's polynomial series, term by term."""
+
+import numpy as np
+
+from polyvol.contracts.claim import Claim
+from polyvol.expansions.polynomial import PolynomialExpansion
+from polyvol.pricing.result import Series
+from polyvol.pricing.valuation import at_positive, payoff_base
+
+_LARGEST = 1e300  # a diverging series is reported as far as floating point reaches
+
+
+def series_terms(claim: Claim, expansion: PolynomialExpansion, *, summed: bool) -> Series:
+    """The terms at each strike, or with `summed` those of all strikes together."""
+    (base, weight, constant, slope, mean), strikes = claim.payoff, claim.strikes
+    with np.errstate(over="ignore", invalid="ignore"):
+        coefficients = weight * payoff_base(
+            base, strikes, lambda n: at_positive(strikes, lambda x: expansion.payoff_coefficients(x, n).T), 0
+        )
+        coefficients[0] += (constant + slope * strikes + mean * expansion.mean) / expansion.likelihood[0]
+        coefficients = claim.amount * coefficients.T
+        if summed:
+            coefficients = coefficients.sum(axis=0, keepdims=True)
+        parts = expansion.likelihood, coefficients, np.cumsum(coefficients * expansion.likelihood, axis=1)
+    return Series(*(np.nan_to_num(part, nan=_LARGEST).clip(-_LARGEST, _LARGEST).copy() for part in parts))
