@@ -15,6 +15,7 @@ Schema = TypeVar("Schema", bound=BaseModel)
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _LONGEST_QUOTED = 40
+_MOST_READ = 100_000  # errors; merely listing more would hold up the event loop
 _MESSAGES = {
     "missing": "is required",
     "extra_forbidden": "is not a known field",
@@ -39,10 +40,12 @@ def parse(schema: type[Schema], body: bytes, max_nesting: int) -> Schema:
     try:
         return schema.model_validate_json(body)
     except ValidationError as error:
+        if error.error_count() > _MOST_READ:
+            raise invalid([Fault("body", f"has {error.error_count():,} faults; send a part to see them")]) from None
         details = error.errors(include_url=False, include_input=False)
     if details[0]["type"] == "json_invalid":
         raise Problem(400, "invalid_json", f"The body is not valid JSON: {details[0]['ctx']['error']}.")
-    raise invalid(faults(details[: 10 * MOST_FAULTS], from_json(body)))
+    raise invalid(faults(details[:MOST_FAULTS], from_json(body)), count=len(details))
 
 
 def faults(details: Sequence[Mapping[str, Any]], document: Any) -> list[Fault]:

@@ -53,10 +53,11 @@ def printable(text: str) -> str:
     return short.encode(errors="replace").decode()
 
 
-def invalid(faults: Sequence[Fault], code: str = "invalid_input") -> Problem:
-    """A 422 that lists each faulty field."""
+def invalid(faults: Sequence[Fault], code: str = "invalid_input", count: int = 0) -> Problem:
+    """A 422 that lists each faulty field. `count` is their number, where `faults` holds only the first."""
     listed = [Fault(printable(field), printable(message)) for field, message in faults[:MOST_FAULTS]]
-    others = f" (and {len(faults) - 1} more)" if len(faults) > 1 else ""
+    count = count or len(faults)
+    others = f" (and {count - 1:,} more)" if count > 1 else ""
     return Problem(422, code, f"{listed[0].field}: {listed[0].message}{others}", listed)
 
 

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, Secret
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 MEBIBYTE = 2**20
+MOST_CONTRACTS = 100_000  # whatever the setting: validation gives up here, so that a flood of them costs little
 
 
 def _split(value: Any) -> Any:
@@ -38,7 +39,7 @@ class Settings(BaseSettings):
 
     max_body_bytes: PositiveInt = 16 * MEBIBYTE
     max_nesting: PositiveInt = 16
-    max_contracts: PositiveInt = 30_000
+    max_contracts: Annotated[int, Field(gt=0, le=MOST_CONTRACTS)] = 30_000
     max_strikes: PositiveInt = 200_000
     max_fixings: PositiveInt = 5_000
     max_order: PositiveInt = 100

@@ -11,6 +11,7 @@ from polyvol_service.schemas.contracts import AnyContract
 from polyvol_service.schemas.market import Market
 from polyvol_service.schemas.models import AnyModel
 from polyvol_service.schemas.polynomial import PolynomialOptions
+from polyvol_service.settings import MOST_CONTRACTS
 
 Method = Literal["auto", "polynomial", "cosine", "monte_carlo"]
 Greek = Literal["delta", "gamma", "vega", "theta", "rho", "vanna", "volga"]
@@ -24,7 +25,7 @@ class PriceRequest(Schema):
 
     model: AnyModel
     market: Market
-    contracts: list[AnyContract] = Field(min_length=1, fail_fast=True)
+    contracts: list[AnyContract] = Field(min_length=1, max_length=MOST_CONTRACTS)
     method: Method = Field("auto", description="A named method is never swapped for another")
     tolerance: Tolerance = Field(DEFAULT_TOLERANCE, description="In implied vol: 1e-4 is a basis point")
     polynomial: PolynomialOptions | None = None

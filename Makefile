@@ -1,0 +1,55 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: run test lint format check bench load fuzz openapi pins
+
+run: $(VENV)/.has-service  ## Serve on http://127.0.0.1:8000
+	$(BIN)/polyvol serve $(ARGS)
+
+test: $(VENV)/.has-dev  ## The test suite
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: $(VENV)/.has-dev  ## Style and types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+format: $(VENV)/.has-dev
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+check: $(VENV)/.has-dev $(VENV)/.has-checks  ## The slow checks: installs, container, nginx, manifests, TypeScript, fuzzing
+	$(BIN)/python -m pytest deploy/checks $(ARGS)
+
+bench: $(VENV)/.has-bench  ## Speed beside other libraries
+	$(BIN)/python -m benchmarks $(ARGS)
+
+load: $(VENV)/.has-dev  ## The service under load, on loopback
+	$(BIN)/python -m benchmarks.service $(ARGS)
+
+fuzz: $(VENV)/.has-dev $(VENV)/.has-checks  ## A long Schemathesis run with a fresh seed
+	FUZZ_EXAMPLES=2000 FUZZ_SEED=$$(date +%s) $(BIN)/python -m pytest deploy/checks/test_schema_fuzzing.py -s $(ARGS)
+
+openapi: $(VENV)/.has-service  ## Regenerate openapi/openapi.json
+	$(BIN)/python -m polyvol_service.openapi > openapi/openapi.json
+
+pins:  ## Move constraints.txt to the newest versions that pyproject.toml allows
+	$(PYTHON) -m venv --clear $(VENV)-pins
+	$(VENV)-pins/bin/python -m pip install --quiet --editable '.[dev,checks]'
+	$(VENV)-pins/bin/python -m pip freeze --exclude-editable > constraints.txt
+	rm -r $(VENV)-pins
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "polyvol needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-service: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing polyvol into $(VENV)"
+	$(INSTALL) --editable .
+	@touch $@
+
+$(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable '.[$*]'
+	@touch $@ $(VENV)/.has-service

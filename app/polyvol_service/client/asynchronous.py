@@ -1,0 +1,69 @@
+"""The client for asyncio."""
+
+import asyncio
+import contextlib
+from typing import Any, Self, Unpack
+
+import httpx
+
+from polyvol_service.client import protocol
+from polyvol_service.client.fields import ImpliedVolFields, PriceFields
+from polyvol_service.client.protocol import json_body
+from polyvol_service.schemas.implied_vol import ImpliedVolResponse
+from polyvol_service.schemas.models import ModelsResponse
+from polyvol_service.schemas.price import PriceResponse
+
+
+class AsyncClient:
+    """`Client`, with methods to await. Cancelling a call stops its work in the service."""
+
+    def __init__(
+        self,
+        url: str = protocol.DEFAULT_URL,
+        *,
+        api_key: str | None = None,
+        affinity: str | None = None,
+        timeout: float | httpx.Timeout = protocol.DEFAULT_TIMEOUT,
+        retries: int = protocol.DEFAULT_RETRIES,
+        **options: Any,
+    ) -> None:
+        self._http = httpx.AsyncClient(base_url=url, timeout=timeout, **options)
+        self._http.headers.update(protocol.default_headers(api_key, affinity))
+        self._retries = retries
+
+    async def price(self, **fields: Unpack[PriceFields]) -> PriceResponse:
+        response = await self._send("POST", "/v1/price", **json_body(fields))
+        return PriceResponse.model_validate_json(response.content)
+
+    async def implied_vol(self, **fields: Unpack[ImpliedVolFields]) -> ImpliedVolResponse:
+        response = await self._send("POST", "/v1/implied-vol", **json_body(fields))
+        return ImpliedVolResponse.model_validate_json(response.content)
+
+    async def models(self) -> ModelsResponse:
+        return ModelsResponse.model_validate_json((await self._send("GET", "/v1/models")).content)
+
+    async def aclose(self) -> None:
+        await self._http.aclose()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.aclose()
+
+    async def _send(self, method: str, path: str, *, stream: bool = False, **options: Any) -> httpx.Response:
+        request = self._http.build_request(method, path, **options)
+        for attempt in range(self._retries):
+            response = None
+            with contextlib.suppress(*protocol.RETRIED_ERRORS):
+                response = await self._http.send(request, stream=stream)
+                if response.status_code != httpx.codes.SERVICE_UNAVAILABLE:
+                    break
+                await response.aclose()
+            await asyncio.sleep(protocol.pause_before_retry(attempt, response))
+        else:
+            response = await self._http.send(request, stream=stream)
+        if not response.is_success:
+            await response.aread()
+            raise protocol.error_from(response)
+        return response

@@ -1,0 +1,77 @@
+"""What the two clients share: requests as bytes, when to try again, and errors."""
+
+import dataclasses
+import json
+import random
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+import httpx
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from polyvol_service.schemas.problem import ProblemDocument
+
+DEFAULT_URL = "http://127.0.0.1:8000"
+DEFAULT_TIMEOUT = httpx.Timeout(130.0, connect=5.0)  # by default a job may wait for 60 s and then run for 60 s
+DEFAULT_RETRIES = 4
+# No route changes any state, so a request that was cut off is safe to send again. One that timed out is not sent again.
+RETRIED_ERRORS = (httpx.NetworkError, httpx.RemoteProtocolError, httpx.ConnectTimeout)
+_FIRST_BACKOFF, _LONGEST_PAUSE = 0.1, 30.0  # seconds
+
+
+class ServiceError(Exception):
+    """The service refused a request. `problem.errors` lists the faulty fields of a 422."""
+
+    def __init__(self, problem: ProblemDocument, request_id: str | None = None) -> None:
+        super().__init__(problem, request_id)
+        self.problem = problem
+        self.status = problem.status
+        self.request_id = request_id
+
+    def __str__(self) -> str:
+        return f"{self.status} {self.problem.code}: {self.problem.detail}"
+
+
+def default_headers(api_key: str | None, affinity: str | None) -> dict[str, str]:
+    headers = {"Authorization": api_key and f"Bearer {api_key}", "X-Polyvol-Affinity": affinity}
+    return {name: value for name, value in headers.items() if value}
+
+
+def json_body(fields: Mapping[str, Any], accept: str = "application/json") -> dict[str, Any]:
+    """httpx's arguments for a JSON request. A NaN is sent as it is, for the service to refuse by its field's name."""
+    content = json.dumps(fields, default=_plain, separators=(",", ":"))
+    return {"content": content, "headers": {"Content-Type": "application/json", "Accept": accept}}
+
+
+def pause_before_retry(attempt: int, response: httpx.Response | None = None) -> float:
+    """Seconds: what Retry-After asks, or else a doubling backoff. Jitter keeps refused callers from returning together."""
+    asked = response.headers.get("Retry-After", "") if response is not None else ""
+    seconds = float(asked) if asked.isdecimal() else _FIRST_BACKOFF * 2**attempt
+    return min(seconds, _LONGEST_PAUSE) * random.uniform(1.0, 1.5)
+
+
+def error_from(response: httpx.Response) -> ServiceError:
+    """The error for a response that is not a success, and whose body has been read."""
+    try:
+        problem = ProblemDocument.model_validate_json(response.content)
+    except ValidationError:  # a proxy's own page
+        title, status = response.reason_phrase, response.status_code
+        problem = ProblemDocument(type="about:blank", title=title, status=status, code="http_error", detail=title)
+    return ServiceError(problem, response.headers.get("X-Request-Id"))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, BaseModel):
+        return value.model_dump(exclude_unset=True)
+    if dataclasses.is_dataclass(value):
+        named = {"type": value.type} if hasattr(value, "type") else {}
+        return named | {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, range) or hasattr(value, "__array__"):
+        return np.asarray(value).tolist()
+    raise TypeError(f"{type(value).__name__} has no JSON form")

@@ -1,0 +1,144 @@
+"""python -m benchmarks.service [NAME ...] runs the load benchmarks, and fails if one misses its target."""
+
+import argparse
+import itertools
+import statistics
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import psutil
+
+from benchmarks.service import workloads
+from benchmarks.service.traffic import Tally, post, send
+from tests.service import live
+from tests.service.support import metric
+
+MEBIBYTE = 2**20
+
+
+def throughput() -> bool:
+    """A cached request of 100 strikes, beside a bare FastAPI route. Rounds alternate, so both see the same machine."""
+    with live.serve(preload_calibration=False) as server, server.client() as client:
+        answer = client.post("/v1/price", json=workloads.QUOTE).raise_for_status().content
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "answer").write_bytes(answer)
+            port = live.free_port()
+            command = [sys.executable, "-m", "benchmarks.service.bare", str(port), f"{folder}/answer"]
+            with live.running(command, port) as bare:
+                bare.wait_for("/docs")
+                rounds = [[_cached_rate(each.port) for each in (server, bare)] for _ in range(9)]
+    ours, theirs = (statistics.median(rates) for rates in zip(*rounds, strict=True))
+    print(f"  polyvol {ours:,.0f} requests/s; bare FastAPI {theirs:,.0f}; answers of {len(answer):,} bytes")
+    return _verdict(f"{ours / theirs:.0%} of bare FastAPI", "at least 60%", ours >= 0.6 * theirs)
+
+
+def latency() -> bool:
+    """One request at a time: 100 strikes, and a whole index chain."""
+    with live.serve(preload_calibration=False) as server:
+        for name, requests in (("cached", workloads.cached_quotes()), ("uncached", workloads.distinct_quotes())):
+            _print_latency(f"100 strikes, {name}", send(server.port, requests, connections=1, seconds=3).all_ok())
+        for greeks in ([], ["delta", "gamma", "vega", "theta"]):
+            bodies = [
+                workloads.index_chain(0.04 + (len(greeks) + n / 10) / 1000) | {"greeks": greeks} for n in range(7)
+            ]
+            chains = [post("/v1/price", body) for body in bodies]
+            cold, warm = (send(server.port, iter(chains), connections=1, seconds=30).all_ok() for _ in range(2))
+            label = f"25,200 options in 60 expiries, {len(greeks)} Greeks"
+            print(f"  {label}: {cold.ms(50):.0f} ms uncached, {warm.ms(50):.0f} ms cached")
+    return True
+
+
+def isolation() -> bool:
+    """Cached quotes, polled while four callers keep the heavy work running flat out."""
+    fits = [post("/v1/calibrate", workloads.calibration(model)) for model in ("heston", "hull_white", "jacobi")]
+    with live.serve() as server:
+        send(server.port, iter(fits * 2), connections=4, seconds=60).all_ok()  # starts the worker processes
+        idle = _poll(server.port)
+        _print_latency("idle", idle)
+        loads = {
+            "calibrations": itertools.islice(itertools.cycle(fits), 10_000),
+            "simulations": workloads.simulations(),
+        }
+        ratios = [_poll_beside(server.port, name, requests).ms(99) / idle.ms(99) for name, requests in loads.items()]
+    figures = f"p99 is {ratios[0]:.1f}x idle with calibrations and {ratios[1]:.1f}x with simulations"
+    return _verdict(figures, "at most 5x", max(ratios) <= 5)
+
+
+def memory() -> bool:
+    """100,000 requests with distinct parameters, against a cache of 32 MiB."""
+    bound, requests, sizes = 32 * MEBIBYTE, workloads.distinct_quotes(100_000), []
+    with live.serve(preload_calibration=False, cache_bytes=bound) as server, server.client() as client:
+        sent = 0
+        for _ in range(5):
+            tally = send(server.port, itertools.islice(requests, 20_000), connections=4, seconds=120).all_ok()
+            sent += len(tally.latencies)
+            sizes.append(psutil.Process(server.process.pid).memory_info().rss / MEBIBYTE)
+            cache = metric(client, "polyvol_cache_bytes") / MEBIBYTE
+            print(
+                f"  after {sent:7,}: resident {sizes[-1]:.1f} MiB, cache {cache:.1f} MiB, {tally.rate:,.0f} requests/s"
+            )
+    growth = sizes[-1] - sizes[0]
+    return _verdict(f"{growth:+.1f} MiB once the cache is full", "under 5 MiB", growth < 5 and sent == 100_000)
+
+
+def start() -> bool:
+    """From the command to a 200 from /readyz: with no kernels on disk, and then with them."""
+    with tempfile.TemporaryDirectory() as kernels:
+        first, *restarts = (_seconds_to_ready(kernels) for _ in range(4))
+    print(f"  first start {first:.0f} s")
+    restart = statistics.median(restarts)
+    return _verdict(f"restart {restart:.1f} s", "under 5 s", restart < 5)
+
+
+def _cached_rate(port: int) -> float:
+    return send(port, workloads.cached_quotes(), connections=8, seconds=1).all_ok().rate
+
+
+def _poll(port: int) -> Tally:
+    return send(port, workloads.cached_quotes(), connections=1, seconds=8, pause=0.001).all_ok()
+
+
+def _poll_beside(port: int, name: str, requests: Iterator[bytes]) -> Tally:
+    with ThreadPoolExecutor(1) as background:
+        load = background.submit(send, port, requests, connections=4, seconds=9)
+        time.sleep(0.5)
+        tally = _poll(port)
+    _print_latency(f"beside {len(load.result().all_ok().latencies)} {name}", tally)
+    return tally
+
+
+def _seconds_to_ready(kernels: str) -> float:
+    started = time.perf_counter()
+    with live.serve(variables={"NUMBA_CACHE_DIR": kernels}):
+        return time.perf_counter() - started
+
+
+def _print_latency(label: str, tally: Tally) -> None:
+    print(f"  {label}: p50 {tally.ms(50):.2f} ms, p99 {tally.ms(99):.2f} ms ({len(tally.latencies):,} requests)")
+
+
+def _verdict(figure: str, target: str, is_met: bool) -> bool:
+    print(f"  {figure} (target: {target}) {'met' if is_met else 'MISSED'}")
+    return is_met
+
+
+def main() -> int:
+    benchmarks = {each.__name__: each for each in (throughput, latency, isolation, memory, start)}
+    parser = argparse.ArgumentParser("python -m benchmarks.service")
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(benchmarks)}; default: all")
+    names = parser.parse_args().names or list(benchmarks)
+    if unknown := set(names) - set(benchmarks):
+        parser.error(f"no such benchmark: {', '.join(unknown)}")
+    verdicts = []
+    for name in names:
+        print(f"{name}: {benchmarks[name].__doc__}", flush=True)
+        verdicts.append(benchmarks[name]())
+    return 0 if all(verdicts) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,64 @@
+"""The requests of the load benchmarks."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from benchmarks.service.traffic import post
+
+HESTON = {"type": "heston", "v0": 0.04, "kappa": 1.5, "theta": 0.05, "sigma": 0.7, "rho": -0.7}
+MARKET = {"spot": 100.0, "rate": 0.02}
+MOST_REQUESTS = 1_000_000
+
+
+def european(maturity: float, strikes: Any, side: str = "call") -> dict[str, Any]:
+    return {"type": "european", "side": side, "maturity": float(maturity), "strikes": np.round(strikes, 4).tolist()}
+
+
+QUOTE = {"model": HESTON, "market": MARKET, "contracts": [european(0.5, np.linspace(70, 130, 100))]}
+
+
+def cached_quotes() -> Iterator[bytes]:
+    """One maturity of 100 strikes, with the spot ticking."""
+    ticks = [post("/v1/price", QUOTE | {"market": MARKET | {"spot": 100 + tick / 100}}) for tick in range(100)]
+    return itertools.islice(itertools.cycle(ticks), MOST_REQUESTS)
+
+
+def distinct_quotes(count: int = MOST_REQUESTS) -> Iterator[bytes]:
+    """The same maturity, with new parameters every time."""
+    for index in range(1, count + 1):
+        yield post("/v1/price", QUOTE | {"model": HESTON | {"v0": 0.04 + 1e-8 * index}})
+
+
+def index_chain(v0: float) -> dict[str, Any]:
+    """60 expiries from a day to five years, with 25,200 calls and puts."""
+    contracts = [
+        european(maturity, 100 * np.exp(np.linspace(-1.0, 0.6, 210) * np.sqrt(maturity)), side)
+        for maturity in np.geomspace(1 / 365, 5, 60)
+        for side in ("call", "put")
+    ]
+    return {"model": HESTON | {"v0": v0}, "market": MARKET, "contracts": contracts}
+
+
+def calibration(model: str) -> dict[str, Any]:
+    """A fit to a made-up skew of 8 expiries and 15 strikes."""
+    quotes = [
+        {
+            "maturity": maturity,
+            "strike": 100 * float(np.exp(0.2 * z * maturity**0.5)),
+            "implied_vol": 0.2 + 0.01 * maturity - 0.025 * z + 0.004 * z * z,
+        }
+        for maturity in (0.05, 0.1, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0)
+        for z in np.linspace(-2, 1.5, 15).tolist()
+    ]
+    return {"model": {"type": model}, "market": MARKET, "quotes": quotes}
+
+
+def simulations() -> Iterator[bytes]:
+    """Arithmetic Asians with weekly fixings, each with a new seed."""
+    fixings = (np.arange(1, 53) / 52).tolist()
+    asian = {"type": "asian", "side": "call", "average": "arithmetic", "fixings": fixings, "strikes": [100]}
+    for seed in range(MOST_REQUESTS):
+        yield post("/v1/price", QUOTE | {"contracts": [asian], "seed": seed})

@@ -1,0 +1,121 @@
+"""The blocking and the asynchronous client, through the same tests."""
+
+import asyncio
+import inspect
+import math
+from datetime import date, datetime
+
+import httpx
+import numpy as np
+import pytest
+
+import polyvol as pv
+from polyvol_service.client import AsyncClient, Client, Failure, ServiceError, protocol
+from tests.service.support import EXAMPLE, EXAMPLE_PRICES, EXAMPLE_TOLERANCE, HESTON, request
+
+NO_RESULTS = {"results": [], "units": "raw"}
+
+
+@pytest.fixture(params=[Client, AsyncClient])
+def call(request):
+    """`call(url, **options)("price", **fields)` makes one call on a new client. A stream is returned as a list."""
+
+    async def call_asynchronously(client, name, arguments, fields):
+        async with client:
+            answer = getattr(client, name)(*arguments, **fields)
+            return [event async for event in answer] if inspect.isasyncgen(answer) else await answer
+
+    def connect(url="http://127.0.0.1", **options):
+        def call(name, *arguments, **fields):
+            client = request.param(url, trust_env=False, **options)
+            if isinstance(client, AsyncClient):
+                return asyncio.run(call_asynchronously(client, name, arguments, fields))
+            with client:
+                answer = getattr(client, name)(*arguments, **fields)
+                return list(answer) if inspect.isgenerator(answer) else answer
+
+        return call
+
+    return connect
+
+
+def scripted(*steps):
+    """A transport that answers or raises each step in turn, and the requests that it has seen."""
+    seen = []
+
+    def handle(request):
+        seen.append(request)
+        if isinstance(step := steps[len(seen) - 1], Exception):
+            raise step
+        return step
+
+    return httpx.MockTransport(handle), seen
+
+
+def busy():
+    return httpx.Response(503, headers={"Retry-After": "0"}, text="<html>busy</html>")
+
+
+def test_it_prices_json(call, live_server):
+    (result,) = call(live_server.url)("price", **EXAMPLE).results
+    assert result.price == pytest.approx(EXAMPLE_PRICES, abs=EXAMPLE_TOLERANCE)
+
+
+def test_it_prices_the_objects_of_the_library(call, live_server):
+    model = pv.Custom(**pv.Custom.example)
+    market = pv.Market(
+        spot=100, rate=pv.Curve(times=[1, 2], rates=[0.01, 0.02]), valuation_time=datetime(2026, 1, 5, 9)
+    )
+    contracts = [
+        pv.European(side="put", expiry=date(2026, 2, 1), strikes=np.array([95.0, 100.0])),
+        pv.Asian(side="call", average="geometric", fixings=[0.1, date(2026, 6, 1)], strikes=[100]),
+        pv.VarianceSwap(maturity=-1, strikes=[0.04]),
+    ]
+    options = pv.PolynomialOptions(auxiliary=pv.Quantized(matched_moment=None))
+    answer = call(live_server.url)("price", model=model, market=market, contracts=contracts, polynomial=options)
+    *priced, expired = answer.results
+    for result, contract in zip(priced, contracts[:2], strict=True):
+        assert result.price == pytest.approx(pv.Pricer().price(model, market, contract, polynomial=options).price)
+    assert isinstance(expired, Failure) and expired.error.code == "expired"
+
+
+def test_the_other_routes(call, live_server):
+    call = call(live_server.url)
+    assert call("models").models[0].type == "heston"
+    at_the_money = 100 * math.erf(0.1 / math.sqrt(2))
+    answer = call("implied_vol", price=np.array([at_the_money]), strike=100, side="call", maturity=1, forward=100)
+    assert answer.implied_vol == pytest.approx([0.2])
+
+
+def test_a_refusal_raises_with_its_fields(call, live_server):
+    with pytest.raises(ServiceError, match=r"422 invalid_input: model\.rho") as caught:
+        call(live_server.url)("price", **request(model=HESTON | {"rho": math.nan}))
+    assert [error.field for error in caught.value.problem.errors] == ["model.rho"]
+    assert caught.value.request_id
+
+
+def test_a_503_and_a_broken_connection_are_tried_again(call):
+    transport, seen = scripted(httpx.ConnectError("refused"), busy(), httpx.Response(200, json=NO_RESULTS))
+    assert call(transport=transport, api_key="key", affinity="desk")("price", **EXAMPLE).results == []
+    assert [each.headers["authorization"] for each in seen] == ["Bearer key"] * 3
+    assert seen[0].headers["x-polyvol-affinity"] == "desk"
+
+
+def test_retries_are_bounded(call):
+    transport, seen = scripted(busy(), busy(), busy())
+    with pytest.raises(ServiceError, match="503"):
+        call(transport=transport, retries=2)("models")
+    assert len(seen) == 3
+
+
+@pytest.mark.parametrize("step", [httpx.Response(504), httpx.ReadTimeout("slow")])
+def test_slow_work_is_not_sent_again(call, step):
+    transport, seen = scripted(step)
+    with pytest.raises((ServiceError, httpx.ReadTimeout)):
+        call(transport=transport, timeout=3)("models")
+    assert [each.extensions["timeout"]["read"] for each in seen] == [3]
+
+
+def test_the_pause_follows_retry_after():
+    assert 7 <= protocol.pause_before_retry(0, httpx.Response(503, headers={"Retry-After": "7"})) <= 10.5
+    assert protocol.pause_before_retry(0) < protocol.pause_before_retry(3) < protocol.pause_before_retry(50) <= 45
