@@ -1,0 +1,53 @@
+"""Error bounds from the scatter of independent scrambles, and from coarse paths coupled to the fine ones."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from polyvol.arrays import Floats
+
+STANDARD_ERRORS = 4.5  # Student's t with 15 degrees of freedom exceeds this once in 2,400 times
+_NEIGHBOURS = 4  # on each side: an estimate that is small at one strike by chance borrows from these
+_TAIL_PATHS = 20  # beyond the strike that leaves this many paths' mass, the scatter says too little
+
+
+class Errors(NamedTuple):
+    sampling: Floats
+    stepping: Floats  # |fine − coarse|: three times the fine paths' bias at order two, and equal to it at order one
+    proven_stepping: Floats  # the part of that which noise does not explain
+
+    @classmethod
+    def of(cls, samples: Floats) -> "Errors":
+        """From estimates of shape (replicates, fine and coarse, strikes)."""
+        fine, gap = samples[:, 0], samples[:, 0] - samples[:, 1]
+        stepping, noise = np.abs(gap.mean(axis=0)), standard_error(gap)
+        return cls(
+            STANDARD_ERRORS * standard_error(fine), stepping + 0.5 * noise, np.maximum(stepping - 2 * noise, 0.0)
+        )
+
+    def worst(self, other: "Errors") -> "Errors":
+        return Errors(*np.maximum(self, other))
+
+
+def standard_error(samples: Floats) -> Floats:
+    return samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
+
+
+def widened(errors: Floats, neighbours: int = _NEIGHBOURS) -> Floats:
+    """The largest error among each strike's neighbours."""
+    return sliding_window_view(np.pad(errors, neighbours, "edge"), 2 * neighbours + 1).max(axis=-1)
+
+
+def held_in_tails(errors: Floats, strikes: Floats, below: Floats, paths: int, derivative: int) -> Floats:
+    """Where few paths land, or none, hold the error at its value where enough of them do.
+
+    There the bound is about as large as the value of the tail itself, which can only fall further out: on the left at
+    least as fast as the strike for p, and on the right as its inverse for 1 − p′.
+    """
+    tail = min(_TAIL_PATHS / paths, 0.25) * below[-1]
+    low, high = np.clip(np.searchsorted(below, [tail, below[-1] - tail]), 0, strikes.size - 1)
+    left = errors[low] * (1.0 if derivative else strikes / strikes[low])
+    right = errors[high] * (strikes[high] / strikes if derivative else 1.0)
+    index = np.arange(strikes.size)
+    return np.maximum(errors, np.where(index < low, left, np.where(index > high, right, 0.0)))

@@ -1,0 +1,95 @@
+"""A finished simulation, kept as a table of puts with their error bounds."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from polyvol.arrays import Floats
+from polyvol.expansions.base import Checkpoint, Tangents
+from polyvol.expansions.monte_carlo.effort import Simulation
+from polyvol.expansions.monte_carlo.errors import Errors, held_in_tails, widened
+from polyvol.expansions.monte_carlo.table import Table, interpolation_errors, smoothed_derivatives
+from polyvol.expansions.monte_carlo.tangents import BumpedPaths
+
+_EMPTY_MASS = 1e-10  # the table ends where less than this lies beyond
+_MARGIN = 9  # strikes kept past that
+_LATTICE_ERROR = 1e-8  # relative: the mass beyond the lattice's six standard deviations, and rounding
+
+
+@dataclass(frozen=True, slots=True)
+class SimulatedLaw:
+    table: Table
+    errors: Floats  # of p, p′, p″ and p‴ at the table's strikes
+    mean: float
+    order: int
+    shortfall: str
+    bumps: BumpedPaths
+
+    method = "monte_carlo"
+
+    @classmethod
+    def of(cls, simulation: Simulation, seed: int) -> "SimulatedLaw":
+        estimator, schedule, estimate = simulation
+        problem, law, kept = estimator.problem, estimate.law, _occupied(estimate.masses)
+        strikes, mean = estimator.strikes[kept], problem.mean or float(law.mean[0])
+        values = np.vstack([law.puts[kept], law.below[kept], smoothed_derivatives(strikes, law.below[kept])])
+        errors = _errors(simulation, Table(strikes, values), kept, mean)
+        if problem.keeps_mass:
+            values[1, -1] = 1.0
+        shortfall = _shortfall(simulation)
+        if not (problem.resolves(schedule) and np.isfinite(values).all() and math.isfinite(mean)):
+            values, errors, mean = np.nan_to_num(values), np.full_like(errors, math.inf), np.nan_to_num(mean)
+            shortfall = "The volatility moves too fast to be simulated within the limit on time steps."
+        bumps = BumpedPaths(estimator, schedule, estimate.response, estimate.paths, kept, seed)
+        return cls(Table(strikes, values), errors, mean, estimate.paths, shortfall, bumps)
+
+    @property
+    def nbytes(self) -> int:
+        return self.table.strikes.nbytes + self.table.values.nbytes + self.errors.nbytes + self.bumps.nbytes
+
+    def puts(self, strikes: Floats, derivative: int = 0) -> tuple[Floats, Floats]:
+        knots = self.table.strikes
+        errors = np.interp(strikes, knots, self.errors[derivative])
+        if derivative == 0:
+            errors *= np.minimum(strikes / knots[0], 1.0)
+        return self.table.at(strikes, derivative), errors
+
+    def tangents(self, checkpoint: Checkpoint) -> Tangents:
+        return self.bumps.tangents(checkpoint)
+
+
+def _occupied(masses: Floats) -> slice:
+    low, high = np.searchsorted(np.cumsum(masses) / masses.sum(), [_EMPTY_MASS, 1 - _EMPTY_MASS])
+    first = min(max(low - _MARGIN, 0), masses.size - 2 - 2 * _MARGIN)
+    return slice(first, max(high + _MARGIN, first + 2 * _MARGIN) + 1)
+
+
+def _errors(simulation: Simulation, table: Table, kept: slice, mean: float) -> Floats:
+    estimator, _, estimate = simulation
+    problem, known, strikes, values = estimator.problem, estimator.known_errors, table.strikes, table.values
+    below = np.cumsum(estimate.masses)[:-1][kept] / estimate.masses.sum()
+
+    def simulated(errors: Errors, derivative: int) -> Floats:
+        between = interpolation_errors(strikes, values[derivative], values[derivative + 1])
+        total = widened(errors.sampling[kept], 2) + widened(errors.stepping[kept]) + widened(between, 2)
+        return held_in_tails(total, strikes, below, estimate.paths, derivative)
+
+    puts = simulated(estimate.put_errors, 0) + problem.thinning_error + _LATTICE_ERROR * np.minimum(strikes, mean)
+    puts += known.puts[kept] - estimate.response.puts[kept] * known.mean
+    slopes = simulated(estimate.below_errors, 1) + known.below[kept] + problem.thinning_error / problem.deviation
+    # Beyond the table a put falls to zero on the left, and a call on the right.
+    puts[0] += abs(values[0, 0])
+    puts[-1] += abs(values[0, -1] - strikes[-1] + mean) if problem.keeps_mass else math.inf
+    slopes[[0, -1]] += np.abs([values[1, 0], 1 - values[1, -1]]) + _LATTICE_ERROR
+    window = 4 * np.gradient(strikes)
+    return np.nan_to_num([puts, slopes, slopes / window, slopes / window**2], nan=math.inf, posinf=math.inf)
+
+
+def _shortfall(simulation: Simulation) -> str:
+    estimator, schedule, estimate = simulation
+    advice = "" if estimator.geometric else ", or use method auto, which takes a series wherever one applies"
+    return (
+        f"The simulation stopped at {estimate.paths:,} paths of {schedule.fine_steps:,} steps: its work is limited, and "
+        f"is not spent on the far tails. Loosen the tolerance{advice}."
+    )

@@ -1,0 +1,202 @@
+"""One time step of any polynomial model, of weak order two.
+
+The state's conditional mean m and variance s² are exact. It moves to m + s·ξ, where
+
+    ξ = ((p + qZ)⁺² − 1) / ε,    ε = s·d′(m) / d(m),    d = the diffusion,
+
+and p(ε), q(ε) give ξ mean 0 and variance 1. For small ε this has the diffusion's skewness; for Heston it is then the
+quadratic branch of Andersen's QE scheme. For large ε it has an atom on the boundary. Unlike QE it is monotone in Z and
+continuous in every parameter, which Sobol points, coupled paths and bumped paths all need.
+
+The log price takes its regression on ξ and on Z² − 1. The rest of its variance is set aside as Gaussian noise that is
+independent of the state's path. No formula divides by the vol of vol or by κ.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+from scipy.special import exprel, ndtr
+
+from polyvol.arrays import Floats
+from polyvol.compiled import inline
+from polyvol.expansions.monte_carlo.lanes import LANES, clamp
+from polyvol.models.dynamics import DIFFUSION, DRIFT, VARIANCE, covariance_offset
+
+_KNOTS = 4096  # of the table of p and q, evenly spaced in ε / (1 + ε)
+_LARGEST_SKEW = 1000.0
+_TINY = 1e-100
+
+# With g(u) = (1 − exp(−κu)) / κ, the state's mean after a time u is y + drift(y)·g(u).
+STEP = np.dtype(
+    [
+        ("length", float),
+        ("reach", float),  # g(h)
+        ("mean_reach", float),  # the average of g over the step
+        ("reach_variance", float),
+        ("late_reach", float),  # ∫ exp(−κ(h − u)) (g(u) − mean_reach) du
+        ("end_weight", float),  # of the state's surprise m − Y in ∫ Y dt
+        ("end_variance", float, 3),  # s² = [d, d′·drift, ½d″·drift²] · this
+        ("mean_variance", float, 3),  # the same for the average of the state's variance over the step
+    ]
+)
+
+# One record holds a block of paths: its fields lie at fixed offsets, so the compiler knows that none overlap.
+BLOCK = np.dtype(
+    [(name, float, LANES) for name in ("state", "normal", "log_return", "noise", "integral", "centre", "deviation")]
+    + [(name, float, LANES) for name in ("wander", "skew", "knot", "shape")]
+    + [(name, float, (3, LANES)) for name in ("variance", "covariance")]
+)
+
+
+@cache
+def _quadrature() -> tuple[Floats, Floats]:
+    nodes, weights = np.polynomial.legendre.leggauss(16)
+    return (nodes + 1) / 2, weights / 2
+
+
+def step_constants(coefficients: Floats, lengths: Floats) -> np.ndarray:
+    """A STEP for each length. The state's variance solves w′ = (½d″ − 2κ)·w + d(mean), from 0."""
+    kappa = -coefficients[DRIFT + 1]
+    growth = coefficients[DIFFUSION + 2] - 2 * kappa
+    nodes, weights = _quadrature()
+    passed, left = np.outer(lengths, nodes), np.outer(lengths, 1 - nodes)
+    reach = passed * exprel(-kappa * passed)
+    steps = np.empty(lengths.size, STEP)
+    steps["length"] = lengths
+    steps["reach"] = lengths * exprel(-kappa * lengths)
+    steps["mean_reach"] = reach @ weights
+    centred = reach - steps["mean_reach"][:, None]
+    steps["reach_variance"] = centred**2 @ weights
+    steps["late_reach"] = lengths * (np.exp(-kappa * left) * centred @ weights)
+    steps["end_weight"] = steps["reach"] / (1 + np.exp(-kappa * lengths))
+    exponent = np.minimum(growth * left, 100.0)
+    powers = np.stack([np.ones_like(reach), reach, reach**2])
+    steps["end_variance"] = (lengths * (powers * np.exp(exponent) @ weights)).T
+    steps["mean_variance"] = (powers * (left * exprel(exponent)) @ weights).T
+    return steps
+
+
+@cache
+def shape_table() -> Floats:
+    """Rows ((p − 1) / ε, q / ε): forms that stay exact as ε → 0."""
+    b = np.sinh(np.linspace(10.0, -2.6, 16 * _KNOTS))  # p / q
+    below, density = ndtr(b), np.exp(-b * b / 2) / math.sqrt(2 * math.pi)
+    second = (1 + b * b) * below + b * density  # E (b + Z)⁺², and then its variance
+    fourth = (b**4 + 6 * b * b + 3) * below + (b**3 + 5 * b) * density
+    skew = np.sqrt(np.where(b > 8, 4 * b * b + 2, fourth - second**2)) / second
+    q = 1 / np.sqrt(second)
+    knots, known = np.linspace(0, 1, _KNOTS + 1), np.append(0.0, skew / (1 + skew))
+    columns = np.append(0.0, (b * q - 1) / skew), np.append(0.5, q / skew)
+    return np.column_stack([np.interp(knots, known, column) for column in columns])
+
+
+@inline
+def advance(block: np.record, step: np.record, coefficients: Floats, root_covariance: bool, shapes: Floats) -> None:
+    """Move the state by `block.normal`, and add to the log return, its independent noise and the integrated variance."""
+    _predict_state(block, step, coefficients)
+    split = covariance_offset(coefficients)
+    _expand(coefficients, VARIANCE, split, block.centre, block.variance)
+    _expand(coefficients, split, coefficients.size, block.centre, block.covariance)
+    if root_covariance:
+        _multiply_by_root(block)
+    _draw_shapes(block, shapes)
+    _move(block, step, coefficients)
+
+
+@inline
+def _predict_state(block: np.record, step: np.record, coefficients: Floats) -> None:
+    """The state's average mean over the step, its mean square distance from that, and s and ε."""
+    pull, slope = coefficients[DRIFT], coefficients[DRIFT + 1]
+    d0, d1, d2 = coefficients[DIFFUSION], coefficients[DIFFUSION + 1], coefficients[DIFFUSION + 2]
+    e0, e1, e2 = step.end_variance[0], step.end_variance[1], step.end_variance[2]
+    a0, a1, a2 = step.mean_variance[0], step.mean_variance[1], step.mean_variance[2]
+    reach, mean_reach, reach_variance = step.reach, step.mean_reach, step.reach_variance
+    for lane in range(LANES):
+        y = block.state[lane]
+        drift = pull + slope * y
+        level, rise, bend = d0 + y * (d1 + y * d2), (d1 + 2 * d2 * y) * drift, d2 * drift * drift
+        deviation = math.sqrt(max(e0 * level + e1 * rise + e2 * bend, 0.0))
+        mean = y + drift * reach
+        skew = deviation * (d1 + 2 * d2 * mean) / max(d0 + mean * (d1 + mean * d2), _TINY)
+        skew = clamp(skew, -_LARGEST_SKEW, _LARGEST_SKEW)
+        block.centre[lane] = y + drift * mean_reach
+        block.wander[lane] = max(a0 * level + a1 * rise + a2 * bend, 0.0) + reach_variance * drift * drift
+        block.deviation[lane] = deviation
+        block.skew[lane] = skew
+        block.knot[lane] = _KNOTS * abs(skew) / (1 + abs(skew))
+
+
+@inline
+def _expand(coefficients: Floats, first: int, stop: int, centre: Floats, taylor: Floats) -> None:
+    """A polynomial's value, slope and half its second derivative at `centre`."""
+    highest = coefficients[stop - 1]
+    for lane in range(LANES):
+        taylor[0, lane], taylor[1, lane], taylor[2, lane] = highest, 0.0, 0.0
+    for index in range(stop - 2, first - 1, -1):
+        coefficient = coefficients[index]
+        for lane in range(LANES):
+            y = centre[lane]
+            taylor[2, lane] = taylor[2, lane] * y + taylor[1, lane]
+            taylor[1, lane] = taylor[1, lane] * y + taylor[0, lane]
+            taylor[0, lane] = taylor[0, lane] * y + coefficient
+
+
+@inline
+def _multiply_by_root(block: np.record) -> None:
+    for lane in range(LANES):
+        y = max(block.centre[lane], 1e-30)
+        root, rate = math.sqrt(y), 0.5 / y
+        value, slope = block.covariance[0, lane], block.covariance[1, lane]
+        block.covariance[0, lane] = root * value
+        block.covariance[1, lane] = root * (slope + rate * value)
+        block.covariance[2, lane] = root * (block.covariance[2, lane] + rate * (slope - 0.5 * rate * value))
+
+
+@inline
+def _draw_shapes(block: np.record, shapes: Floats) -> None:
+    """t = (p + qZ − 1) / ε, mirrored where ε < 0."""
+    for lane in range(LANES):
+        knot = np.uint32(block.knot[lane])
+        following, part = knot + np.uint32(1), block.knot[lane] - knot
+        offset = shapes[knot, 0] + part * (shapes[following, 0] - shapes[knot, 0])
+        scale = shapes[knot, 1] + part * (shapes[following, 1] - shapes[knot, 1])
+        block.shape[lane] = offset * math.copysign(1.0, block.skew[lane]) + scale * block.normal[lane]
+
+
+@inline
+def _move(block: np.record, step: np.record, coefficients: Floats) -> None:
+    pull, slope = coefficients[DRIFT], coefficients[DRIFT + 1]
+    d0, d1, d2 = coefficients[DIFFUSION], coefficients[DIFFUSION + 1], coefficients[DIFFUSION + 2]
+    length, reach, late_reach, end_weight = step.length, step.reach, step.late_reach, step.end_weight
+    for lane in range(LANES):
+        y, centre, z, t = block.state[lane], block.centre[lane], block.normal[lane], block.shape[lane]
+        s, skew, wander = block.deviation[lane], block.skew[lane], block.wander[lane]
+        v0, v1, v2 = block.variance[0, lane], block.variance[1, lane], block.variance[2, lane]
+        c0, c1, c2 = block.covariance[0, lane], block.covariance[1, lane], block.covariance[2, lane]
+        drift = pull + slope * y
+        xi = t * (2 + skew * t) if skew * t > -1 else -1 / skew
+        surprise = s * xi
+
+        # ∫ variance dt: its expectation, and its expectation given the surprise.
+        expected = max(length * (v0 + v2 * wander), _TINY)
+        square = (2 * (surprise * surprise - s * s) + surprise * drift * reach) * (1 / 3)
+        integral = expected + end_weight * (v1 * surprise + v2 * square)
+
+        # ∫ Σ₁ dW₁ = ∫ R dY's noise, R = covariance / d. The twist is Milstein's term for the change in R.
+        covariance = reach * (c0 + c2 * wander) + late_reach * c1 * drift
+        loading = covariance * expected / max(s * s * expected, covariance * covariance + _TINY * _TINY)
+        diffusion, diffusion_slope = d0 + centre * (d1 + centre * d2), d1 + 2 * d2 * centre
+        diffuses = diffusion > 1e-12 * (abs(d0) + abs(d1 * centre)) + _TINY
+        ratio = c0 / diffusion if diffuses else 0.0
+        twist = 0.5 * reach * (c1 - ratio * diffusion_slope) if diffuses else 0.0
+        hermite = z * z - 1 - 0.5 * clamp(skew, -1.0, 1.0) * xi  # orthogonal to ξ
+
+        # The share of the variance that those two explain moves with the local correlation Σ₁² / variance.
+        explained = min((loading * loading * s * s + 2 * twist * twist) / expected, 1.0)
+        shift = end_weight * surprise * (ratio * (2 * c1 - ratio * diffusion_slope) - explained * v1)
+
+        block.state[lane] = y + drift * reach + surprise
+        block.integral[lane] += integral
+        block.log_return[lane] += loading * surprise + twist * hermite - 0.5 * integral
+        block.noise[lane] += (1 - explained) * integral - shift
