@@ -1,1 +1,55 @@
-"""Option prices in polynomial stochastic volatility models."""
+"""Option prices in polynomial stochastic volatility models. The names here are the whole public interface."""
+
+from polyvol.black import ImpliedVols, implied_vol
+from polyvol.contracts import Asian, Digital, European, ForwardStart, PiecewiseLinear, VarianceOption, VarianceSwap
+from polyvol.errors import InvalidInput, Notice, PricingError
+from polyvol.expansions.polynomial.options import (
+    GammaAuxiliary,
+    GammaComponent,
+    GaussianAuxiliary,
+    GaussianComponent,
+    Mixture,
+    PolynomialOptions,
+    Quantized,
+    TwoGaussians,
+)
+from polyvol.market import Curve, Market
+from polyvol.models import Custom, Garch, Heston, HullWhite, Jacobi, Model, SteinStein
+from polyvol.pricing.pricer import Pricer
+from polyvol.pricing.result import Result
+from polyvol.warm_up import warm_up
+
+__all__ = [
+    "Asian",
+    "Curve",
+    "Custom",
+    "Digital",
+    "European",
+    "ForwardStart",
+    "GammaAuxiliary",
+    "GammaComponent",
+    "Garch",
+    "GaussianAuxiliary",
+    "GaussianComponent",
+    "Heston",
+    "HullWhite",
+    "ImpliedVols",
+    "InvalidInput",
+    "Jacobi",
+    "Market",
+    "Mixture",
+    "Model",
+    "Notice",
+    "PiecewiseLinear",
+    "PolynomialOptions",
+    "Pricer",
+    "PricingError",
+    "Quantized",
+    "Result",
+    "SteinStein",
+    "TwoGaussians",
+    "VarianceOption",
+    "VarianceSwap",
+    "implied_vol",
+    "warm_up",
+]

@@ -1,4 +1,4 @@
-"""The decorator for hot loops."""
+"""The decorators for hot loops."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -8,6 +8,8 @@ import numba
 from polyvol.compiled.disk_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_ARITHMETIC = {"error_model": "numpy", "fastmath": {"contract"}}
+_HELPER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_ARITHMETIC}
 
 
 def kernel(function: Function) -> Function:
@@ -15,12 +17,16 @@ def kernel(function: Function) -> Function:
 
     Multiply-adds may fuse, but sums are never reordered, so a value does not depend on its place in an array.
     """
-    dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath={"contract"})(function)
+    dispatcher = numba.njit(nogil=True, **_ARITHMETIC)(function)
     dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)
 
 
 def inline(function: Function) -> Function:
     """Compile a helper that only kernels call. It has no Python entry point, which shortens the first start."""
-    options = {"error_model": "numpy", "fastmath": {"contract"}, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, numba.njit(**_HELPER)(function))
+
+
+def leaf(function: Function) -> Function:
+    """Compile a helper of an innermost loop. It may not allocate, and so counts no references to its arrays."""
+    return cast(Function, numba.njit(_nrt=False, forceinline=True, **_HELPER)(function))

@@ -19,10 +19,11 @@ from numba.core import caching
 from numba.misc.appdirs import AppDirs
 
 _PACKAGE = Path(__file__).parent.parent
+_COMPILERS = {"kernel", "inline", "leaf", "intrinsic"}
 
 
 def _holds_compiled_code(module: str) -> bool:
-    return module.startswith("polyvol.") and not {"kernel", "inline", "intrinsic"}.isdisjoint(vars(sys.modules[module]))
+    return module.startswith("polyvol.") and not _COMPILERS.isdisjoint(vars(sys.modules[module]))
 
 
 @cache

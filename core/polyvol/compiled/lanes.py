@@ -41,7 +41,7 @@ def _pair(builder: Any, real: Any, imaginary: Any) -> Any:
 
 
 def _parts(context: Any, builder: Any, value: Any, numba_type: Any) -> tuple[Any, Any]:
-    """The real and imaginary vectors of Lanes, or of a number repeated in every lane. A real number's second is None."""
+    """The real and imaginary vectors of Lanes, or of a number put in every lane. A real one's second is None."""
     if numba_type == LANES:
         return builder.extract_value(value, 0), builder.extract_value(value, 1)
 

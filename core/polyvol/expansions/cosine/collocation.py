@@ -113,7 +113,7 @@ def _write(table: Complexes, row: int, value: Lanes, scratch: Floats) -> None:
 def _write_state_rows(
     table: Complexes, u: Floats, grid: Floats, points: Floats, derivatives: Floats, readout: Floats, scratch: Floats
 ) -> None:
-    """u and its two derivatives in y at y₀. The values at the ends of `u` give way to those of the inner interpolant."""
+    """u and its two derivatives in y at y₀. The ends of `u` are first replaced by the inner interpolant."""
     for end, x in ((0, -1.0), (points.size - 1, 1.0)):
         weights, value = _readout(points, x), repeated(0.0)
         for node in range(1, points.size - 1):

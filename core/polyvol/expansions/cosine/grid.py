@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import polynomial as poly
 
 from polyvol.arrays import Complexes, Floats
-from polyvol.compiled import inline, kernel
+from polyvol.compiled import inline, kernel, leaf
 from polyvol.expansions.cosine.problem import LENGTH, period_terms, relaxation
 from polyvol.models.dynamics import (
     DRIFT,
@@ -45,7 +45,7 @@ def find_centre(dynamics: Dynamics) -> float:
     return min(inside, key=lambda y: variance_at(dynamics.coefficients, y))
 
 
-@inline
+@leaf
 def _rate(coefficients: Floats, root: bool, y: float, way: float, z: complex, q: complex, discount: float) -> float:
     """How fast the chance of arriving falls with distance at y, travelling up (way = 1) or down (−1)."""
     diffusion, variance = max(diffusion_at(coefficients, y), 1e-200), max(variance_at(coefficients, y), 0.0)
@@ -55,7 +55,7 @@ def _rate(coefficients: Floats, root: bool, y: float, way: float, z: complex, q:
     damping = max(-q.real * variance - z.imag**2 * covariance**2 / (2 * diffusion), 0.0) + discount
     swing = 0.0 if z.imag else q.imag * max(variance - variance_at(coefficients, coefficients[Y0]), 0.0)
     real = drift * drift + 2 * diffusion * damping
-    radical = math.sqrt((math.hypot(real, diffusion * swing) + real) / 2)
+    radical = math.sqrt((math.hypot(real, diffusion * swing) + real) / 2 if swing else real)
     return 2 * damping / (radical + drift) if drift > 0 else (radical - drift) / diffusion
 
 
@@ -69,7 +69,7 @@ def _reach(
         horizon += periods[period, LENGTH]
     way, room = (1.0 if end > y else -1.0), abs(end - y)
     early, late = period_terms(periods, 0, zeta), period_terms(periods, periods.shape[0] * 2 // 3, zeta)
-    progress, speeds, step = np.zeros(3), np.empty(3), 1e-6 * size
+    progress, speeds, step = np.zeros(3), np.empty(3), 1e-5 * size
     for _ in range(_MAX_STEPS):
         if abs(end - y) <= 0.02 * min(room, size):
             return end
@@ -77,10 +77,9 @@ def _reach(
         middle, fraction, fastest = y + way * step / 2, 1.0, 1e-300
         for index, share in enumerate((1.0, 0.3, 0.06)):  # λT as a share of the exponent; any one proves the cut
             discount = share * exponent / horizon
-            rate = min(
-                _rate(coefficients, root, middle, way, early[0], early[1], discount),
-                _rate(coefficients, root, middle, way, late[0], late[1], discount),
-            )
+            rate = _rate(coefficients, root, middle, way, early[0], early[1], discount)
+            if periods.shape[0] > 1:
+                rate = min(rate, _rate(coefficients, root, middle, way, late[0], late[1], discount))
             speeds[index] = rate / ((1 + share) * exponent)
             fraction = min(fraction, (1 - progress[index]) / (speeds[index] * step))
             fastest = max(fastest, speeds[index])
@@ -89,7 +88,7 @@ def _reach(
             break
         for index in range(3):
             progress[index] += speeds[index] * step
-        step = min(0.08 / fastest, 20 * step)
+        step = min(0.12 / fastest, 50 * step)
     return y
 
 

@@ -22,8 +22,8 @@ class Rung(NamedTuple):
 def rung(level: int, sector: float) -> Rung:
     """`sector` bounds |Im λ| / |Re λ| over the operator's eigenvalues λ."""
     nodes = NODES[level]
-    steps = -(-nodes // (2 * _MAX_DEGREE))
-    degree = min(round(nodes * (0.55 + 0.25 * sector)) + 4, _MAX_DEGREE)
+    steps = 1 + level // 7
+    degree = min(round((11 + 4 * level) * (0.8 + 0.3 * sector)), _MAX_DEGREE)
     return Rung(*_chebyshev(nodes), _exponential_weights(degree, sector), steps)
 
 
@@ -44,7 +44,7 @@ def _chebyshev(nodes: int) -> tuple[Floats, Floats]:
 def _exponential_weights(degree: int, sector: float) -> Floats:
     """Real cⱼ with exp(λ) ≈ Σ cⱼ wʲ, w = (degree + λ)/(degree − λ), so that one factorisation serves every term.
 
-    They are fitted by least squares along the edge of the sector, and the error inside is no larger. The fit is exact at
+    They are fitted by least squares along the sector's edge, and the error inside is no larger. The fit is exact at
     λ = 0 and relative near it, so that many short steps err no more than one long one.
     """
     right, height = 0.3, 1 + sector

@@ -5,17 +5,17 @@ factorisation that went wrong would show as a disagreement between two grids.
 """
 
 from polyvol.arrays import Floats
-from polyvol.compiled import inline
+from polyvol.compiled import leaf
 from polyvol.compiled.lanes import Lanes, inverse, load, multiply_add, repeated, store
 
 
-@inline
+@leaf
 def row_stride(size: int) -> int:
     """Odd, so that a column does not fall into one set of the processor's cache."""
     return size | 1
 
 
-@inline
+@leaf
 def _dot(a: Floats, at_a: int, step_a: int, b: Floats, at_b: int, step_b: int, count: int) -> Lanes:
     even = odd = repeated(0.0)
     if count & 1:
@@ -28,7 +28,7 @@ def _dot(a: Floats, at_a: int, step_a: int, b: Floats, at_b: int, step_b: int, c
     return even + odd
 
 
-@inline
+@leaf
 def factorise(matrix: Floats, size: int) -> None:
     """Overwrite the matrix with L and U. L has a unit diagonal, and U's is stored inverted."""
     stride = row_stride(size)
@@ -42,7 +42,7 @@ def factorise(matrix: Floats, size: int) -> None:
             store(matrix, below + k, (load(matrix, below + k) - _dot(matrix, below, 1, matrix, k, stride, k)) * pivot)
 
 
-@inline
+@leaf
 def solve(factors: Floats, size: int, transposed: bool, right: Floats, out: Floats, at: int) -> None:
     """Write the solution for `right` into `out`, from entry `at` on."""
     down, along = (1, row_stride(size)) if transposed else (row_stride(size), 1)
@@ -55,7 +55,7 @@ def solve(factors: Floats, size: int, transposed: bool, right: Floats, out: Floa
         store(out, at + i, value if transposed else value * load(factors, i * (down + along)))
 
 
-@inline
+@leaf
 def differentiate_at(derivatives: Floats, node: int, vector: Floats, at: int) -> tuple[Lanes, Lanes]:
     """The first and second derivatives, at one node, of the values that start at entry `at`."""
     first = second = repeated(0.0)

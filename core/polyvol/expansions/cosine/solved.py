@@ -22,7 +22,7 @@ _NO_CHANGE = np.zeros(1)
 class SolvedTransform:
     """A `Transform` whose frequencies and grids adapt in `survey`, and which is left alone from then on."""
 
-    reach = 100.0
+    reach = 50.0
     max_terms = MAX_TERMS
 
     def __init__(self, problem: Problem) -> None:
@@ -48,7 +48,7 @@ class SolvedTransform:
         digits = max(math.log(min(problem.deviation, 1.0) / budget.put), 4.0)
         if not self._blocks:
             self._spacing = self._first_spacing(digits)
-            self._add(np.arange(WIDTH), digits, round(digits / 5) - (1 if digits > 12 else 0))
+            self._add(np.arange(WIDTH), digits, round(digits / 5))
         if problem.mean is None:
             self._solve_mean(budget, digits, checkpoint)
         while True:
@@ -100,7 +100,7 @@ class SolvedTransform:
 
     def _add(self, nodes: np.ndarray, digits: float, level: int) -> None:
         zetas = self._problem.line + 1j * self._scale * np.sinh(self._spacing * nodes)
-        self._blocks.append(self._solver.start(zetas, max(digits - 4, 4.0), max(level, 1)))
+        self._blocks.append(self._solver.start(zetas, max(digits - 9, 2.0), max(level, 1)))
         self._nodes.append(nodes)
 
     def _last_level(self) -> int:
@@ -127,30 +127,30 @@ class SolvedTransform:
         return is_negligible(last, size, float((frequencies * magnitudes).max()), *budget)
 
     def _refine(self, budget: Budget, checkpoint: Checkpoint) -> tuple[float, float]:
-        """Refine the worst block until the gaps between rungs fit the budget; return the errors that they imply."""
+        """Refine the worst block until all fit the budget; return the errors of the damped put and of its slope."""
         zetas = np.array([block.zetas for block in self._blocks])
         size = np.abs(zetas)
         measure = np.hypot(self._scale, zetas.imag) * (self._spacing / math.pi)  # dω/π at each node
         put_weights, slope_weights = measure / size**2, measure / size
         density_weights = measure * (self._problem.deviation / budget.density)
         weights = np.maximum(np.maximum(put_weights / budget.put, slope_weights / budget.slope), density_weights)
-        gaps = np.array([block.gaps for block in self._blocks])
+        errors = np.array([block.errors for block in self._blocks])
         while True:
-            scores = (weights * gaps).sum(axis=1).tolist()
+            scores = (weights * errors).sum(axis=1).tolist()
             open_blocks = [index for index, block in enumerate(self._blocks) if self._solver.can_refine(block)]
             open_score = sum(scores[index] for index in open_blocks)
             # Once the blocks at their limit outweigh the rest, further work on the rest is wasted.
             if sum(scores) <= SOLVER_SHARE or open_score <= 0.25 * sum(scores):
-                return float((put_weights * gaps).sum()), float((slope_weights * gaps).sum())
+                return float((put_weights * errors).sum()), float((slope_weights * errors).sum())
             checkpoint()
             worst = max(open_blocks, key=scores.__getitem__)
             self._solver.refine(self._blocks[worst])
-            gaps[worst] = self._blocks[worst].gaps
+            errors[worst] = self._blocks[worst].errors
 
     def _solve_mean(self, budget: Budget, digits: float, checkpoint: Checkpoint) -> None:
         """E[U] = u(1). Its error must be small beside the whole put's, or the control would leave a pole in F."""
         block = self._at_one = self._at_one or self._solver.start(np.ones(WIDTH, np.complex128), digits, 2)
-        while block.gaps[0] > 0.1 * budget.put / self._scale and self._solver.can_refine(block):
+        while block.errors[0] > 0.1 * budget.put / self._scale and self._solver.can_refine(block):
             checkpoint()
             self._solver.refine(block)
-        self.mean, self.mean_error = min(max(float(block.values[0].real), 1e-300), 1.0), float(block.gaps[0])
+        self.mean, self.mean_error = min(max(float(block.values[0].real), 1e-300), 1.0), float(block.errors[0])

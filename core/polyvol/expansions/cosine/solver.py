@@ -15,6 +15,8 @@ from polyvol.models.dynamics import DRIFT, Y0, variance_at
 _MAX_WORK = 1.5e9  # multiply-adds on Lanes for one transform: a couple of seconds
 _SECTORS = (0.6, 1.0, 1.5, 2.2, 3.0)
 _MAX_STEPS = 64
+_EXPONENT_STEP = 1.4  # each rung cuts its grid where paths are four times rarer
+_GAP_SHARE = 0.35  # a rung errs by at most a quarter of the one below, and so by a third of the gap between them
 _NO_DIRECTIONS = np.empty((0, 0))
 
 
@@ -24,7 +26,7 @@ class Block:
     exponent: float  # the grid is cut where the chance of arriving is exp(−exponent)
     level: int
     values: Complexes  # u on the rung `level`
-    gaps: Floats  # |u − u on the rung below|
+    errors: Floats  # of u, from its gap to the rung below
 
 
 class Solver:
@@ -53,17 +55,17 @@ class Solver:
     def refine(self, block: Block) -> None:
         block.level += 1
         values = self.table(block.zetas, block.exponent, block.level)[0]
-        block.gaps, block.values = np.abs(values - block.values), values
+        block.errors, block.values = _GAP_SHARE * np.abs(values - block.values), values
 
     def table(self, zetas: Complexes, exponent: float, level: int, directions: Floats = _NO_DIRECTIONS) -> Complexes:
-        """The table of derivatives on one rung. Each rung also cuts its grid further out than the last."""
+        """The table of derivatives on one rung."""
         (coefficients, lower, upper, root), periods = self._problem.dynamics, self._problem.periods
         points, derivatives, weights, _ = rung(level, self._sector)
         steps, work = self._cost(zetas, level)
         self._work += work
         padding = 0.05 * self._problem.deviation if self._problem.unit else 0.03
         grid = make_grid(
-            coefficients, root, lower, upper, self._centre, periods, zetas, exponent + 0.7 * level, padding, points
+            coefficients, root, lower, upper, self._centre, periods, zetas, exponent + _EXPONENT_STEP * level, padding, points
         )
         shifts = self._shifts(zetas)
         table = solve_block(
