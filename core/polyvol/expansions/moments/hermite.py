@@ -37,11 +37,21 @@ MAX_GROWTH = 600.0  # moments that grow like exp(this) are about to leave floati
 _WEIGHT_ORDER = 10  # terms of exp(X_start), less one
 
 
-def with_tangents(model: Model) -> Floats:
+def with_tangents(model: Model, maturity: float) -> Floats:
     """The directions that give a moment, and then every row of `Tangents` but TILT."""
-    coefficients = model.dynamics().coefficients
+    coefficients, _, _, root_covariance = model.dynamics()
     directions = np.vstack([coefficients, model.tangents(), coefficients, np.zeros_like(coefficients)])
     directions[-2, Y0] = 0.0
+    if root_covariance and maturity:
+        # GARCH is polynomial at ρ = 0, but its derivative in ρ is not. We take the parabola that agrees with that
+        # derivative's covariance at three points around the typical state.
+        centre, moves = typical_state(coefficients, maturity)
+        if centre > 1e-100:
+            states = np.exp(min(max(moves / centre, 1e-3), 1.0) * np.array([-1.7, 0.0, 1.7]))  # in units of the centre
+            powers, covariances = np.vander(states, increasing=True), directions[:, -3:]
+            units = centre ** np.arange(3.0)
+            values = np.sqrt(centre * states)[:, None] * (powers @ (covariances * units).T)
+            covariances[:] = np.linalg.solve(powers, values).T / units
     return directions
 
 

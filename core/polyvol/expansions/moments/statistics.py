@@ -90,7 +90,7 @@ def _faint_statistics(coefficients: Floats, periods: Floats, mean: float, target
 
 def integrated_variance_mean_tangents(model: Model, maturity: float) -> Floats:
     """The derivative of E[∫ variance(Yₜ) dt] in every row of `Tangents`."""
-    directions = with_tangents(model)
+    directions = with_tangents(model, maturity)
     tangents = np.zeros(len(directions))
     if not maturity:
         tangents[-3] = variance_at(directions[0], directions[0, Y0])

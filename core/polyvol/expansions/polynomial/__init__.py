@@ -1,1 +1,6 @@
-"""The orthogonal polynomial series of Ackerer and Filipović (2019)."""
+"""The orthogonal polynomial series of Ackerer and Filipović (2019). docs/polynomial.md maps the paper to the code."""
+
+from polyvol.expansions.polynomial.construction import attempt, build, warm_up
+from polyvol.expansions.polynomial.expansion import PolynomialExpansion
+
+__all__ = ["PolynomialExpansion", "attempt", "build", "warm_up"]

@@ -1,0 +1,160 @@
+"""From a model, an underlying and options to an expansion: always, or only where it passes its check."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from polyvol.black import allowed_errors
+from polyvol.errors import PricingError
+from polyvol.expansions.base import Checkpoint, never_stop
+from polyvol.expansions.moments import Statistics
+from polyvol.expansions.polynomial import multivariate
+from polyvol.expansions.polynomial.check import standard_grid
+from polyvol.expansions.polynomial.expansion import Against, PolynomialExpansion, Sum
+from polyvol.expansions.polynomial.options import PolynomialOptions
+from polyvol.expansions.polynomial.univariate import (
+    HIGHEST_DEFAULT_ORDER,
+    NAMED_AUXILIARY_ORDER,
+    default_expansion,
+    named_series,
+    strike_grid,
+)
+from polyvol.expansions.polynomial.variable import LEAST_ORDER, Variable
+from polyvol.expansions.underlying import (
+    DIGITAL_ALLOWANCE,
+    ArithmeticMean,
+    IntegratedVariance,
+    PriceRatio,
+    Underlying,
+)
+from polyvol.models import Heston, Model
+
+_HOPEFUL_KURTOSIS = 0.9  # above this excess kurtosis the check almost never passes
+_HOPEFUL_FIXINGS = 32  # the cost grows with each, and the cosine series is then the cheaper
+_LOOSEST = 2e-4  # at a looser tolerance than this, prices would pass whose Greeks are more than 1% off
+_FINE_GRID = standard_grid(128)
+_NAMED_SETTINGS = (
+    "The error is measured against the polynomial series with default settings, and includes that one's own. "
+    "Leave out the order and the auxiliary density, or use method auto."
+)
+
+
+def build(
+    model: Model,
+    underlying: Underlying,
+    tolerance: float,
+    options: PolynomialOptions,
+    seed: int,
+    checkpoint: Checkpoint,
+) -> PolynomialExpansion:
+    """The series with a bound on its error, however large. Neither depends on the tolerance.
+
+    Raises PricingError where there is no series to sum.
+    """
+    if not isinstance(underlying, IntegratedVariance):
+        require_polynomial(model)
+    with np.errstate(all="ignore"):  # a diverging series may overflow; its error bound then says so
+        if isinstance(underlying, ArithmeticMean):
+            return _arithmetic(model, underlying, options, seed, checkpoint)
+        variable = Variable.of(model, underlying)
+        return _univariate(variable, variable.statistics(), underlying, options, seed, checkpoint)
+
+
+def attempt(
+    model: Model,
+    underlying: Underlying,
+    tolerance: float,
+    options: PolynomialOptions,
+    seed: int,
+    checkpoint: Checkpoint,
+) -> PolynomialExpansion | None:
+    """The series, if its error bound meets the tolerance at every strike, for puts and for digitals."""
+    if isinstance(underlying, ArithmeticMean) or len(getattr(underlying, "times", ())) > _HOPEFUL_FIXINGS:
+        return None
+    if not (isinstance(underlying, IntegratedVariance) or model.dynamics().is_polynomial):
+        return None
+    variable = Variable.of(model, underlying)
+    statistics = variable.quick_statistics()
+    if not (statistics.kurtosis - 3 < _HOPEFUL_KURTOSIS and statistics.variance > 0):
+        return None
+    with np.errstate(all="ignore"):
+        try:
+            expansion = _univariate(variable, statistics, underlying, options, seed, checkpoint)
+        except PricingError:
+            return None
+        passes = _passes(expansion, underlying, strike_grid(variable, statistics, _FINE_GRID)[0], tolerance)
+    return expansion if passes else None
+
+
+def require_polynomial(model: Model) -> None:
+    if not model.dynamics().is_polynomial:
+        message = "With rho ≠ 0 the GARCH log price is not polynomial, so it has no polynomial series. Use method auto."
+        raise PricingError("not_polynomial", message)
+
+
+def warm_up() -> None:
+    """Compile or load every kernel of the polynomial series and of the moments."""
+    model, options = Heston(v0=0.04, kappa=1.0, theta=0.04, sigma=0.1, rho=-0.5), PolynomialOptions()
+    attempt(model, IntegratedVariance(0.1), 1e-4, options, 0, never_stop)
+    attempt(model, PriceRatio(0.1), 1e-4, options, 0, never_stop)
+    build(model, PriceRatio(0.1), 1e-4, options, 0, never_stop).tangents(never_stop)
+    multivariate.Returns.between(model, (0.1, 0.2), PolynomialOptions(order=1)).likelihood()
+    multivariate.window(1)
+
+
+def _is_default(options: PolynomialOptions) -> bool:
+    return options.order is None and options.auxiliary is None
+
+
+def _univariate(
+    variable: Variable,
+    statistics: Statistics,
+    underlying: Underlying,
+    options: PolynomialOptions,
+    seed: int,
+    checkpoint: Checkpoint,
+) -> PolynomialExpansion:
+    default = default_expansion(variable, statistics, max(HIGHEST_DEFAULT_ORDER, options.order or 0))
+    is_exact = options.payoff_coefficients == "exact"
+    if is_exact and _is_default(options):
+        return default
+    checkpoint()
+    series: Sum
+    if not is_exact and isinstance(underlying, PriceRatio) and underlying.start:
+        series = multivariate.sampled_forward_start(variable.model, underlying, options, seed, checkpoint)
+    else:
+        usual = default.order if options.auxiliary is None else variable.useful_order(NAMED_AUXILIARY_ORDER)
+        series = named_series(variable, statistics, options, usual if options.order is None else options.order)
+        if not is_exact:
+            std = math.sqrt(statistics.variance) * (default.mean if variable.is_log else 1.0)
+            series = multivariate.sampled_series(series, std, seed, checkpoint)
+    return PolynomialExpansion(series, Against(default), default.mean, _NAMED_SETTINGS)
+
+
+def _arithmetic(
+    model: Model, underlying: ArithmeticMean, options: PolynomialOptions, seed: int, checkpoint: Checkpoint
+) -> PolynomialExpansion:
+    expansion = multivariate.arithmetic_expansion(model, underlying, options, seed, checkpoint)
+    if _is_default(options):
+        return expansion
+    default = multivariate.arithmetic_expansion(model, underlying, PolynomialOptions(), seed, checkpoint)
+    return replace(expansion, bound=Against(default), shortfall=_NAMED_SETTINGS)
+
+
+def _passes(expansion: PolynomialExpansion, underlying: Underlying, strikes: np.ndarray, tolerance: float) -> bool:
+    """Whether the errors are within what is allowed on a fine grid, between its points, and beyond its ends."""
+    tolerance = min(tolerance, _LOOSEST)
+    if expansion.order < LEAST_ORDER:
+        return False
+    puts, errors = expansion.puts(strikes)
+    floor = underlying.floor(tolerance, expansion.mean)
+    if not errors.max() <= floor:
+        allowed = allowed_errors(underlying, tolerance, strikes, puts, expansion.mean)
+        between = np.maximum(errors[1:], errors[:-1]) <= np.minimum(allowed[1:], allowed[:-1])
+        if not (between.all() and max(errors[0], errors[-1]) <= floor):
+            return False
+    # An asset digital's error is the strike times a cash digital's, plus the put's. Strikes far above the mean are
+    # left to the pricer, since neither has any value left to lose there.
+    masses = expansion.puts(strikes, 1)[1]
+    return bool(masses.max() <= DIGITAL_ALLOWANCE * tolerance)

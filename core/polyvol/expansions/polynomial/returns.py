@@ -1,0 +1,78 @@
+"""The multivariate expansion (section 4.1): a tensor product of bases, one for each log return between dates."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from polyvol.arrays import Floats
+from polyvol.errors import PricingError
+from polyvol.expansions.moments.hermite import MAX_GROWTH, finite_order, joint_hermite_moments, with_tangents
+from polyvol.expansions.polynomial.auxiliary import auxiliary_density, hermite_std
+from polyvol.expansions.polynomial.basis import orthonormal_basis
+from polyvol.expansions.polynomial.least_squares import Factor, total_order_indices
+from polyvol.expansions.polynomial.options import PolynomialOptions
+from polyvol.expansions.polynomial.variable import Variable, moments_out_of_range, too_many_fixings
+from polyvol.models import Model
+
+MAX_TERMS = 500  # products of polynomials in a least-squares fit
+DEFAULT_ORDERS = (20, 14, 10, 8, 6, 5)  # for one date, two dates and so on
+MAX_DATES = len(DEFAULT_ORDERS)
+
+
+class Returns(NamedTuple):
+    """The log returns from now to the first of `times`, and from each to the next."""
+
+    model: Model
+    times: tuple[float, ...]
+    order: int
+    factors: list[Factor]
+    frames: list[tuple[float, float]]  # the mean and the std of each return's Hermite moments
+    excess_kurtosis: float  # the largest of any one return
+
+    @classmethod
+    def between(cls, model: Model, times: Sequence[float], options: PolynomialOptions) -> "Returns":
+        order = _order(model, times, options.order)
+        factors, frames, kurtosis = [], [], 3.0
+        for start, end in zip((0.0, *times), times, strict=False):
+            variable = Variable(model, np.array([[start, 0.0], [end - start, 1.0]] if start else [[end, 1.0]]))
+            statistics = variable.statistics()
+            mixture = auxiliary_density(options.auxiliary, variable, statistics)
+            frames.append((statistics.mean, hermite_std(mixture, statistics)))
+            factors.append(Factor(mixture, orthonormal_basis(mixture, order, *frames[-1])))
+            kurtosis = max(kurtosis, statistics.kurtosis)
+        return cls(model, tuple(times), order, factors, frames, kurtosis - 3)
+
+    def likelihood(self) -> Floats:
+        """ℓ of each product of polynomials, as `total_order_indices` lists them."""
+        likelihood = self._likelihoods(self.model.dynamics().coefficients[None])[0]
+        if not np.isfinite(likelihood).all():
+            raise moments_out_of_range(self.order)
+        return likelihood
+
+    def likelihood_tangents(self) -> Floats:
+        """Its derivative in every row of `Tangents`. That in TILT is zero."""
+        rows = self._likelihoods(with_tangents(self.model, self.times[-1]))
+        return np.vstack([rows[1:], np.zeros_like(rows[0])])
+
+    def _likelihoods(self, directions: Floats) -> Floats:
+        means, stds = zip(*self.frames, strict=True)
+        joint = joint_hermite_moments(directions, np.diff(self.times, prepend=0.0).tolist(), means, stds, self.order)
+        for factor in self.factors:  # each product moves the axis that it transforms to the end
+            joint = np.tensordot(joint, factor.basis.in_hermite, axes=(1, 1))
+        return joint[:, *total_order_indices(len(self.times), self.order)]
+
+
+def _order(model: Model, times: Sequence[float], order: int | None) -> int:
+    if len(times) > MAX_DATES:
+        raise too_many_fixings("an arithmetic average or a path payoff", MAX_DATES, len(times))
+    highest = DEFAULT_ORDERS[len(times) - 1] if order is None else order
+    if math.comb(highest + len(times), highest) > MAX_TERMS:
+        limit = max(n for n in range(highest) if math.comb(n + len(times), n) <= MAX_TERMS)
+        raise PricingError("order_too_high", f"With {len(times)} dates the order is limited to {limit}, not {order}.")
+    if order is None:
+        return Variable(model, np.array([[times[-1], 1.0]])).useful_order(highest)
+    if finite_order(model.dynamics().coefficients, times[-1], order, MAX_GROWTH) < order:
+        raise moments_out_of_range(order)
+    return order

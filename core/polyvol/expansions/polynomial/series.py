@@ -1,0 +1,121 @@
+"""The series Σ fₙ·ℓₙ in one variable, with exact payoff coefficients."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from polyvol.arrays import Floats
+from polyvol.expansions.base import Checkpoint
+from polyvol.expansions.moments import Statistics
+from polyvol.expansions.moments.hermite import with_tangents
+from polyvol.expansions.polynomial.auxiliary import density, hermite_std
+from polyvol.expansions.polynomial.basis import Basis, orthonormal_basis
+from polyvol.expansions.polynomial.payoffs import put_sums
+from polyvol.expansions.polynomial.variable import Variable
+
+_MEAN_ORDER = 8  # enough terms for the derivative of a geometric mean's expectation
+
+
+@dataclass(frozen=True, slots=True)
+class SeriesTangents:
+    """The derivatives of a series in the model's parameters. Each is a series on the same components."""
+
+    mixture: Floats
+    weights: Floats
+    is_log: bool
+    mean: Floats
+
+    @property
+    def nbytes(self) -> int:
+        return self.weights.nbytes + self.mean.nbytes
+
+    def puts(self, strikes: Floats, derivative: int, rows: Sequence[int]) -> Floats:
+        return put_sums(self.mixture, self.weights[list(rows)], strikes, derivative, self.is_log)
+
+
+@dataclass(frozen=True, slots=True)
+class Series:
+    """A truncated series, collapsed to `weights`[0, k, j] = Σₙ ℓₙ·cₖ·qᵏₙⱼ: a strike then costs K·N operations."""
+
+    variable: Variable
+    mixture: Floats
+    centre: float  # the mean and the std of the Hermite moments
+    std: float
+    likelihood: Floats
+    weights: Floats
+
+    @property
+    def nbytes(self) -> int:
+        return self.variable.periods.nbytes + self.mixture.nbytes + self.likelihood.nbytes + self.weights.nbytes
+
+    def puts(self, strikes: Floats, derivative: int) -> Floats:
+        return put_sums(self.mixture, self.weights, strikes, derivative, self.variable.is_log)[0]
+
+    def payoff_coefficients(self, strikes: Floats, derivative: int) -> Floats:
+        return put_sums(self.mixture, self.basis().in_components, strikes, derivative, self.variable.is_log).T
+
+    def auxiliary_density(self, points: Floats) -> Floats:
+        return density(self.mixture, points)
+
+    def tangents(self, checkpoint: Checkpoint) -> SeriesTangents:
+        checkpoint()
+        basis = self.basis()
+        with np.errstate(all="ignore"):
+            likelihood, mean = self.likelihood_tangents(basis)
+            weights = likelihood @ basis.in_components.reshape(self.likelihood.size, -1)
+        return SeriesTangents(self.mixture, weights.reshape(-1, *self.weights.shape[1:]), self.variable.is_log, mean)
+
+    def likelihood_tangents(self, basis: Basis | None = None) -> tuple[Floats, Floats]:
+        """The derivatives of the ℓₙ and of E[U], in every row of `Tangents`."""
+        variable, size = self.variable, self.likelihood.size
+        directions = with_tangents(variable.model, variable.start + variable.length)
+        found = variable.moments(max(size - 1, _MEAN_ORDER), self.centre, self.std, directions)[0]
+        moments = np.vstack([found[1:], np.zeros_like(found[0])])  # the last row is TILT's
+        moments[:, 0] = 0.0
+        mean = mean_terms(variable, moments[:, : _MEAN_ORDER + 1], self.centre, self.std).sum(axis=1)
+        return moments[:, :size] @ (basis or self.basis()).in_hermite.T, mean
+
+    def basis(self) -> Basis:
+        """Built again rather than kept: it is N times the size of the rest."""
+        return orthonormal_basis(self.mixture, self.likelihood.size - 1, self.centre, self.std)
+
+
+class Terms:
+    """A series before it is truncated."""
+
+    __slots__ = ("basis", "centre", "likelihood", "mixture", "moments", "remainder", "std", "variable")
+
+    def __init__(self, variable: Variable, statistics: Statistics, mixture: Floats, order: int) -> None:
+        """The orders stop short of `order` where the moments overflow."""
+        self.variable, self.mixture = variable, mixture
+        self.centre, self.std = statistics.mean, hermite_std(mixture, statistics)
+        moments, self.remainder = variable.moments(order, self.centre, self.std)
+        self.moments = moments[0]
+        if not math.isfinite(self.moments[-1]):
+            self.moments = self.moments[: max(np.isfinite(self.moments).argmin(), 1)]
+        self.moments[0] = 1.0  # whatever the quadrature and a truncated weight left of it
+        self.basis = orthonormal_basis(mixture, self.moments.size - 1, self.centre, self.std)
+        self.likelihood = self.basis.in_hermite @ self.moments
+
+    def payoff_coefficients(self, strikes: Floats, derivative: int) -> Floats:
+        """Shape (orders, strikes)."""
+        return put_sums(self.mixture, self.basis.in_components, strikes, derivative, self.variable.is_log)
+
+    def truncated(self, order: int) -> Series:
+        size = order + 1
+        likelihood, coefficients = self.likelihood[:size], self.basis.in_components[:size]
+        weights = (likelihood @ coefficients.reshape(size, -1)).reshape(1, len(self.mixture), -1)[:, :, :size].copy()
+        return Series(self.variable, self.mixture, self.centre, self.std, likelihood, weights)
+
+
+def mean_terms(variable: Variable, moments: Floats, centre: float, std: float) -> Floats:
+    """Terms, along the last axis, whose sum is E[U]. They are linear in the Hermite moments, so serve tangents too."""
+    if variable.is_martingale:
+        return moments[..., :1]
+    if not variable.is_log:
+        return moments[..., :2] * [centre, std]
+    # The generating function of Hermite's polynomials, at 1.
+    factors = np.cumprod([np.exp(centre + std * std / 2), *std / np.sqrt(np.arange(1, moments.shape[-1]))])
+    return moments * factors

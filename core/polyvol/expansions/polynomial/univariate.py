@@ -1,0 +1,69 @@
+"""The series in one variable: with default settings and its own check, or with the user's."""
+
+import math
+
+import numpy as np
+
+from polyvol.arrays import Floats
+from polyvol.expansions.moments import Statistics
+from polyvol.expansions.polynomial.auxiliary import auxiliary_density
+from polyvol.expansions.polynomial.check import SAFETY, Envelope, standard_grid, truncation
+from polyvol.expansions.polynomial.expansion import PolynomialExpansion
+from polyvol.expansions.polynomial.options import PolynomialOptions
+from polyvol.expansions.polynomial.payoffs import LANES
+from polyvol.expansions.polynomial.series import Series, Terms, mean_terms
+from polyvol.expansions.polynomial.variable import LEAST_ORDER, Variable, moments_out_of_range
+
+HIGHEST_DEFAULT_ORDER = 24
+NAMED_AUXILIARY_ORDER = 20  # the paper's choice
+_GRID = standard_grid(LANES)
+_LARGEST_LOG = 200.0
+
+
+def default_expansion(variable: Variable, statistics: Statistics, highest: int) -> PolynomialExpansion:
+    """The series on the default auxiliary density, truncated where it has settled best, at `highest` at most."""
+    terms = Terms(variable, statistics, auxiliary_density(None, variable, statistics), variable.useful_order(highest))
+    strikes, spread = strike_grid(variable, statistics, _GRID)
+    mean, mean_error = _mean(terms, statistics)
+    puts, masses = terms.payoff_coefficients(strikes, 0), terms.payoff_coefficients(strikes, 1)
+    order, errors = truncation(puts, masses, terms.likelihood, strikes, mean, LEAST_ORDER, SAFETY * terms.remainder)
+    if mean_error:
+        errors[0] += mean_error
+    shortfall = (
+        f"The polynomial series does not settle within this; the excess kurtosis is {statistics.kurtosis - 3:.2g}. "
+        "Heavy tails make it diverge, and then a higher order does not help. Use method auto."
+    )
+    envelope = Envelope(strikes, errors, spread / math.sqrt(order + 1))
+    return PolynomialExpansion(terms.truncated(order), envelope, mean, shortfall)
+
+
+def named_series(variable: Variable, statistics: Statistics, options: PolynomialOptions, order: int) -> Series:
+    terms = Terms(variable, statistics, auxiliary_density(options.auxiliary, variable, statistics), order)
+    if terms.likelihood.size <= order or not np.isfinite(terms.likelihood).all():
+        raise moments_out_of_range(order)
+    return terms.truncated(order)
+
+
+def strike_grid(variable: Variable, statistics: Statistics, distances: Floats) -> tuple[Floats, float]:
+    """Strikes at `distances` standard deviations of log U from its mean, and that standard deviation."""
+    mean, variance, _, _ = statistics
+    if not variable.is_log:  # as if it were lognormal
+        variance = math.log1p(variance / mean / mean)
+        mean = math.log(mean) - variance / 2
+    std = min(math.sqrt(variance), _LARGEST_LOG / distances[-1])
+    return np.exp(min(max(mean, -_LARGEST_LOG), _LARGEST_LOG) + std * distances), std
+
+
+def _mean(terms: Terms, statistics: Statistics) -> tuple[float, float]:
+    """E[U] and its error."""
+    if terms.variable.is_martingale:
+        return 1.0, 0.0
+    if not terms.variable.is_log:
+        return statistics.mean, 0.0
+    # A geometric mean's series may diverge too. It lies between exp(E[log U]) and 1, by Jensen's inequality.
+    series, least = mean_terms(terms.variable, terms.moments, terms.centre, terms.std), math.exp(statistics.mean)
+    last_two = np.abs(series[3:]) + np.abs(series[2:-1])
+    if not last_two.size or not last_two.min() < 1 - least:
+        return (1 + least) / 2, (1 - least) / 2
+    mean = float(series[: last_two.argmin() + 4].sum())
+    return min(max(mean, least), 1.0), SAFETY * float(last_two.min())
