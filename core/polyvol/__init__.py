@@ -1,6 +1,7 @@
 """Option prices in polynomial stochastic volatility models. The names here are the whole public interface."""
 
 from polyvol.black import ImpliedVols, implied_vol
+from polyvol.calibration import Calibration, CalibrationProgress, Quotes, calibrate
 from polyvol.contracts import Asian, Digital, European, ForwardStart, PiecewiseLinear, VarianceOption, VarianceSwap
 from polyvol.errors import InvalidInput, Notice, PricingError
 from polyvol.expansions.polynomial.options import (
@@ -21,6 +22,8 @@ from polyvol.warm_up import warm_up
 
 __all__ = [
     "Asian",
+    "Calibration",
+    "CalibrationProgress",
     "Curve",
     "Custom",
     "Digital",
@@ -45,11 +48,13 @@ __all__ = [
     "Pricer",
     "PricingError",
     "Quantized",
+    "Quotes",
     "Result",
     "SteinStein",
     "TwoGaussians",
     "VarianceOption",
     "VarianceSwap",
+    "calibrate",
     "implied_vol",
     "warm_up",
 ]

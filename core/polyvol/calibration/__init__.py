@@ -1,0 +1,7 @@
+"""Fit a model to quotes: quotes → surface of vols → search → report."""
+
+from polyvol.calibration.fit import calibrate
+from polyvol.calibration.quotes import Quotes
+from polyvol.calibration.result import Calibration, CalibrationProgress
+
+__all__ = ["Calibration", "CalibrationProgress", "Quotes", "calibrate"]

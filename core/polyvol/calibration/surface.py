@@ -1,0 +1,76 @@
+"""The usable quotes as the search sees them: implied vols by maturity, with the forward divided out."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polyvol.arrays import Floats
+from polyvol.calibration.quotes import Quotes
+from polyvol.calibration.screening import REASONS, Screened
+from polyvol.errors import InvalidInput
+
+WEIGHTINGS = ("equal", "spread", "vega")
+_PERCENT_ABOVE = 5.0  # of the median vol
+
+
+@dataclass(frozen=True)
+class Surface:
+    """Sorted by maturity, then by strike."""
+
+    rows: NDArray[np.intp]  # where each quote stands among those given
+    maturity: Floats
+    ratio: Floats  # strike / forward
+    vol: Floats
+    weight: Floats  # they sum to 1
+
+    @cached_property
+    def expiries(self) -> list[tuple[float, slice]]:
+        edges = [0, *(np.flatnonzero(np.diff(self.maturity)) + 1).tolist(), self.maturity.size]
+        return [(float(self.maturity[start]), slice(start, stop)) for start, stop in pairwise(edges)]
+
+    def thinned(self, count: int) -> "Surface":
+        """About `count` of the expiries, each standing in for its neighbours' weight. A fit's cost is per expiry."""
+        if len(self.expiries) <= 1.5 * count:
+            return self
+        kept, weight = np.zeros(self.vol.size, dtype=bool), self.weight.copy()
+        for group in np.array_split(np.arange(len(self.expiries)), count):
+            parts = [self.expiries[index][1] for index in group]
+            chosen = max(parts, key=lambda part: self.weight[part].sum())
+            kept[chosen] = True
+            weight[chosen] *= self.weight[parts[0].start : parts[-1].stop].sum() / self.weight[chosen].sum()
+        return Surface(self.rows[kept], self.maturity[kept], self.ratio[kept], self.vol[kept], weight[kept])
+
+
+def make_surface(quotes: Quotes, screened: Screened, weighting: str) -> Surface:
+    given = quotes.implied_vol[quotes.implied_vol > 0]
+    if given.size and (typical := np.median(given)) > _PERCENT_ABOVE:
+        raise InvalidInput("quotes", f"have a typical implied_vol of {typical:g}: vols are decimals, and 0.2 means 20%")
+    rows = np.flatnonzero(screened.reason == "")
+    if not rows.size:
+        counts = Counter(screened.reason.tolist()).most_common()
+        tally = ", ".join(f"{count} {reason}" for reason, count in counts)
+        raise InvalidInput("quotes", f"include none that is usable ({tally}). {REASONS[counts[0][0]]}")
+    ratio = quotes.strike / screened.forward
+    rows = rows[np.lexsort((ratio[rows], screened.maturity[rows]))]
+    maturity, ratio, vol = screened.maturity[rows], ratio[rows], screened.vol[rows]
+    weight = np.nan_to_num(quotes.weight[rows], nan=1.0)
+    weight = np.maximum(weight / weight.max(), 1e-30)
+    if weighting == "spread":
+        weight *= _spread_weights(screened.ask_vol[rows] - screened.bid_vol[rows])
+    elif weighting == "vega":  # relative to the expiry's largest, so that short expiries still count
+        deviation = vol * np.sqrt(maturity)
+        weight *= np.maximum(np.exp(-((deviation / 2 - np.log(ratio) / deviation) ** 2) / 2), 1e-6)
+    return Surface(rows, maturity, ratio, vol, weight / weight.sum())
+
+
+def _spread_weights(spreads: Floats) -> Floats:
+    """1 / (spread² + typical spread²): the second term keeps a few locked markets from taking all the weight."""
+    known = spreads[np.isfinite(spreads)]
+    if not known.size:
+        raise InvalidInput("weighting", "can be spread only where quotes have a bid and an ask")
+    typical = max(float(np.median(known)), 1e-6)
+    return 1 / (np.nan_to_num(spreads / typical, nan=1.0, posinf=1e3) ** 2 + 1)
