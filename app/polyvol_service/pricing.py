@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import polyvol as pv
+from polyvol.contracts import Contract
 from polyvol.expansions.base import Checkpoint
 from polyvol_service.encoding import NotFinite, encode
 from polyvol_service.problems import Fault, invalid, locate
@@ -20,7 +21,7 @@ class Pricing:
         self._request = request
         self._pricer = pricer
         self._results: list[bytes] = []
-        self._inputs: tuple[list[pv.Contract], dict[str, Any]] | None = None
+        self._inputs: tuple[list[Contract], dict[str, Any]] | None = None
         self.outcomes: dict[Outcome, int] = {}
 
     def finish(self, checkpoint: Checkpoint) -> bytes:
@@ -58,7 +59,7 @@ class Pricing:
         return b'{"results":[%b],"units":"%b"}' % (b",".join(self._results), self._request.units.encode())
 
 
-def _build(request: PriceRequest) -> tuple[list[pv.Contract], dict[str, Any]]:
+def _build(request: PriceRequest) -> tuple[list[Contract], dict[str, Any]]:
     """The library's contracts, and the other arguments of `Pricer.price`; or a 422 with every fault found."""
     faults: list[Fault] = []
 

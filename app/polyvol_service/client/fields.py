@@ -7,6 +7,7 @@ from typing import Any, Literal, Required, TypedDict
 from numpy.typing import ArrayLike
 
 import polyvol as pv
+from polyvol.contracts import Contract
 from polyvol_service.schemas.contracts import Side
 from polyvol_service.schemas.price import Greek, Method, Units
 
@@ -21,7 +22,7 @@ class _ExpansionFields(TypedDict, total=False):
 
 
 class PriceFields(_ExpansionFields, total=False):
-    contracts: Required[Sequence[pv.Contract | Json]]
+    contracts: Required[Sequence[Contract | Json]]
     method: Method
     greeks: Sequence[Greek]
     sensitivities: Sequence[str] | Literal["all"]

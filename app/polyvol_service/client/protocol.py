@@ -46,7 +46,7 @@ def json_body(fields: Mapping[str, Any], accept: str = "application/json") -> di
 
 
 def pause_before_retry(attempt: int, response: httpx.Response | None = None) -> float:
-    """Seconds: what Retry-After asks, or else a doubling backoff. Jitter keeps refused callers from returning together."""
+    """Seconds: what Retry-After asks, or else a doubling backoff. Jitter spreads out the refused callers."""
     asked = response.headers.get("Retry-After", "") if response is not None else ""
     seconds = float(asked) if asked.isdecimal() else _FIRST_BACKOFF * 2**attempt
     return min(seconds, _LONGEST_PAUSE) * random.uniform(1.0, 1.5)

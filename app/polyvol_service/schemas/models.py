@@ -21,9 +21,10 @@ def parameter_type(model: type[Model], name: str) -> Any:
 
 
 def _schema(model: type[Model]) -> type[Buildable]:
-    fields: dict[str, Any] = {name: parameter_type(model, name) for name in model.parameters()}
+    fields: dict[str, Any] = {"type": Literal[model.type]}
+    fields |= {name: parameter_type(model, name) for name in model.parameters()}
     doc = "\n\n".join([model.__doc__ or "", *model.equations])
-    schema = create_model(model.__name__, __base__=Buildable, __doc__=doc, type=Literal[model.type], **fields)
+    schema = create_model(model.__name__, __base__=Buildable, __doc__=doc, **fields)
     schema.builds = model
     return schema
 

@@ -16,4 +16,4 @@ class ProblemDocument(BaseModel):
     status: int
     code: str
     detail: str
-    errors: list[FieldError] = Field([], description="In a 422, each faulty field")
+    errors: list[FieldError] = Field(default=[], description="In a 422, each faulty field")
