@@ -15,7 +15,7 @@ from numpy.polynomial import chebyshev
 from scipy.special import erfcx
 
 from polyvol.arrays import Floats
-from polyvol.compiled import inline, kernel
+from polyvol.compiled import inline, kernel, leaf
 
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 _LOG_ROOT_TWO_PI = math.log(_ROOT_TWO_PI)
@@ -43,16 +43,21 @@ _MILLS = _mills_polynomial()
 _GUESS = _guess_table()
 
 
-@inline
-def _mills_ratio(x: float) -> float:
-    a = abs(x)
+@leaf
+def upper_mills_ratio(a: float) -> float:
+    """M(a) for a ≥ 0. It has no branch, so a loop over it can be vectorised."""
     q = (a - _CENTRE) / (a + _CENTRE)
     fourth = (q * q) * (q * q)
     c0 = c1 = c2 = c3 = 0.0  # four short chains of multiply-adds overlap; one long chain would wait on itself
     for n in range(20, -1, -4):
         c0, c1 = c0 * fourth + _MILLS[n], c1 * fourth + _MILLS[n + 1]
         c2, c3 = c2 * fourth + _MILLS[n + 2], c3 * fourth + _MILLS[n + 3]
-    ratio = (c0 + q * c1 + q * q * (c2 + q * c3)) / (1 + a)
+    return (c0 + q * c1 + q * q * (c2 + q * c3)) / (1 + a)
+
+
+@inline
+def _mills_ratio(x: float) -> float:
+    ratio = upper_mills_ratio(abs(x))
     return ratio if x >= 0 else _ROOT_TWO_PI * math.exp(x * x / 2) - ratio
 
 
