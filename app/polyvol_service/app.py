@@ -6,6 +6,8 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 from starlette.middleware.cors import CORSMiddleware
 
+from polyvol_service.calibration import routes as calibration
+from polyvol_service.chains import routes as chains
 from polyvol_service.openapi import describe_problems_and_keys
 from polyvol_service.routes import implied_vol, models, operation, price
 from polyvol_service.service import Service
@@ -18,6 +20,8 @@ from polyvol_service.web.responses import answer_errors_with_problems
 _ROUTERS = (
     price.router,
     implied_vol.router,
+    chains.router,
+    calibration.router,
     models.router,
     operation.router,
 )

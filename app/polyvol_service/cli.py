@@ -8,6 +8,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from polyvol_service.calibration import arguments as calibration_arguments
+
 if TYPE_CHECKING:
     from polyvol_service.settings import Settings
 
@@ -47,6 +49,10 @@ def _parser() -> argparse.ArgumentParser:
     )
     price.add_argument("request", metavar="REQUEST.json", help="a file, or - for standard input")
     price.set_defaults(run=_price)
+
+    calibrate = commands.add_parser("calibrate", help="fit a model to a file of option quotes, with no server")
+    calibration_arguments.describe(calibrate)
+    calibrate.set_defaults(run=_calibrate)
     return parser
 
 
@@ -100,3 +106,9 @@ def _price(arguments: argparse.Namespace) -> int:
             print(f"polyvol: {line}", file=sys.stderr)
         return _REFUSED
     return 0 if all(outcome.converged for outcome in pricing.outcomes) else _SOME_FAILED
+
+
+def _calibrate(arguments: argparse.Namespace) -> int:
+    from polyvol_service.calibration.command import run
+
+    return run(arguments, _settings())

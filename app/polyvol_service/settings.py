@@ -44,6 +44,9 @@ class Settings(BaseSettings):
     max_fixings: PositiveInt = 5_000
     max_order: PositiveInt = 100
     max_components: PositiveInt = 200
+    max_quotes: PositiveInt = 100_000
+    max_expiries: PositiveInt = 500
+    max_unpacked_bytes: PositiveInt = 64 * MEBIBYTE
     max_work: PositiveInt = 3_000_000
 
     quick_threads: PositiveInt = 4

@@ -1,0 +1,1 @@
+"""Calibration over HTTP and on the command line."""

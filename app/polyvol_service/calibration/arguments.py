@@ -1,0 +1,64 @@
+"""The arguments of `polyvol calibrate`. Nothing heavy is imported here, so that --help is instant."""
+
+import argparse
+
+MODEL_TYPES = ("heston", "jacobi", "stein_stein", "hull_white", "garch")
+
+
+def describe(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "The exit status is 1 if a fit did not converge, and 2 if the file or an option is refused."
+    parser.add_argument(
+        "file", metavar="FILE", help="a chain as CSV, TSV, JSON or xlsx, gzipped or not; - for standard input"
+    )
+    parser.add_argument(
+        "--model", type=_model, choices=(*MODEL_TYPES, "all"), help="default: heston; all ranks the five"
+    )
+    parser.add_argument("--json", action="store_true", help="print the full answer, with the market")
+    parser.add_argument("--plot", metavar="FILE", help="draw market against model, as .png, .svg or .pdf")
+
+    reading = parser.add_argument_group("what the file lacks or leaves open")
+    reading.add_argument("--spot", type=float, metavar="S")
+    reading.add_argument("--valuation-time", metavar="T", help="an ISO 8601 date or date-time")
+    reading.add_argument(
+        "--rate", type=float, metavar="R", help="a decimal, in place of the rates from put-call parity"
+    )
+    reading.add_argument("--dividend-yield", type=float, metavar="Q", help="used where parity gives no forward")
+    reading.add_argument("--underlying", metavar="NAME", help="which one to read, where the file has several")
+    reading.add_argument("--date-order", choices=("day_first", "month_first"))
+    reading.add_argument("--decimal", choices=("point", "comma"))
+    reading.add_argument("--vol-unit", choices=("decimal", "percent"))
+    reading.add_argument("--maturity-unit", choices=("years", "months", "days"))
+
+    fitting = parser.add_argument_group("the fit")
+    fitting.add_argument("--start", type=_value, action="append", metavar="NAME=VALUE", help="a starting value")
+    fitting.add_argument("--fixed", type=_value, action="append", metavar="NAME=VALUE", help="hold a parameter")
+    fitting.add_argument("--bounds", type=_ends, action="append", metavar="NAME=LOW:HIGH", help="either may be empty")
+    fitting.add_argument("--feller", action="store_true", default=None, help="for heston and jacobi")
+    fitting.add_argument("--prior", metavar="FIT.json", help="pull toward the model in an earlier --json answer")
+    fitting.add_argument("--prior-strength", type=float, metavar="RMSE", help="default: 0.01")
+    fitting.add_argument("--weighting", choices=("equal", "spread", "vega"), help="default: equal")
+    fitting.add_argument("--method", choices=("auto", "cosine", "polynomial"))
+    fitting.add_argument("--tolerance", type=float, metavar="VOL", help="of the model's prices; default: 1e-4")
+    fitting.add_argument("--starts", type=int, metavar="N", help="default: more than one only while the fit is poor")
+    fitting.add_argument("--time-limit", type=float, metavar="SECONDS", help="for each model; default: 30")
+
+
+def _model(text: str) -> str:
+    return text.lower().replace("-", "_")
+
+
+def _value(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    try:
+        return name, float(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be like kappa=2, not {text!r}") from None
+
+
+def _ends(text: str) -> tuple[str, list[float | None]]:
+    name, _, ends = text.partition("=")
+    try:
+        low, high = (float(end) if end else None for end in ends.split(":"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be like kappa=0.5:5 or kappa=:5, not {text!r}") from None
+    return name, [low, high]

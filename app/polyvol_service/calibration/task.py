@@ -1,0 +1,71 @@
+"""One calibration, from a request to the document of its answer."""
+
+import math
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+import polyvol as pv
+from polyvol.expansions.base import Checkpoint
+from polyvol_service.calibration.schemas import CalibrateRequest
+from polyvol_service.chains.schemas import Quote
+from polyvol_service.problems import check_limit, within
+from polyvol_service.settings import Settings
+
+Document = dict[str, Any]
+
+_PASSED_ON = ("fixed", "bounds", "feller", "prior_strength", "weighting", "method", "tolerance", "starts")
+
+
+class Task:
+    """A request in the library's objects, which pickle quickly. Raises a 422 or InvalidInput for a faulty one."""
+
+    def __init__(self, request: CalibrateRequest, settings: Settings) -> None:
+        quotes, prior = request.quotes, request.prior
+        check_limit("quotes", len(quotes), settings.max_quotes, "quotes", "max_quotes")
+        expiries = len({(quote.maturity, quote.expiry) for quote in quotes})
+        check_limit("quotes", expiries, settings.max_expiries, "expiries", "max_expiries")
+        if prior and prior.type != request.model.type:
+            raise pv.InvalidInput("prior.type", f"must be the model's type, {request.model.type}, not {prior.type}")
+        self.time_limit = request.time_limit
+        self._model = request.model.type
+        self._market = within("market", request.market.build)
+        columns: dict[str, Any] = {name: [quote.__dict__[name] for quote in quotes] for name in Quote.model_fields}
+        self._quotes = pv.Quotes(**columns)
+        self._expiries: list[str | None] = columns["expiry"]
+        self._options = {name: getattr(request, name) for name in _PASSED_ON}
+        self._options |= {"start": request.model.given(), "prior": prior and prior.given()}
+
+    def run(self, progress: Callable[[pv.CalibrationProgress], object] | None, checkpoint: Checkpoint) -> Document:
+        fit = pv.calibrate(
+            self._model,
+            self._market,
+            self._quotes,
+            time_limit=self.time_limit,
+            progress=progress,
+            checkpoint=checkpoint,
+            **self._options,
+        )
+        rows = zip(*(column.tolist() for column in fit.quotes), strict=True)
+        quotes = [dict(zip(fit.quotes._fields, map(finite, row), strict=True)) for row in rows]
+        dates = {quote["maturity"]: self._expiries[quote["index"]] for quote in reversed(quotes)}
+        return {
+            "model": {"type": fit.model.type, **fit.model.values()},
+            "rmse_vol": fit.rmse_vol,
+            "converged": fit.converged,
+            "method": fit.method,
+            "inside_bid_ask": fit.inside_bid_ask,
+            "standard_errors": {name: finite(error) for name, error in fit.standard_errors.items()},
+            "quotes": quotes,
+            "expiries": [{"expiry": dates[expiry.maturity], **expiry._asdict()} for expiry in fit.expiries],
+            "dropped": [{"index": index, "reason": reason, "message": text} for index, reason, text in fit.dropped],
+            "warnings": [asdict(notice) for notice in fit.warnings],
+            "starts": fit.starts,
+            "evaluations": fit.evaluations,
+            "seconds": fit.seconds,
+        }
+
+
+def finite(value: Any) -> Any:
+    """JSON's null stands for what the library gives as NaN or infinity."""
+    return value if math.isfinite(value) else None

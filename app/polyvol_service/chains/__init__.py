@@ -1,0 +1,1 @@
+"""Option chains as people have them: file → tables → listed options → forwards → quotes."""

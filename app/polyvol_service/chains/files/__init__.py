@@ -1,0 +1,1 @@
+"""Bytes to tables: archives, workbooks, delimited text and JSON."""

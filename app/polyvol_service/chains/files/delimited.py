@@ -1,0 +1,73 @@
+"""CSV and its relatives."""
+
+import csv
+import re
+from collections import Counter
+
+from polyvol.errors import InvalidInput
+from polyvol_service.chains.files.table import Row, Table, to_cell
+from polyvol_service.chains.options import ReadLimits
+
+_SEPARATORS = "\t;|,"  # the comma is last, because it also occurs inside numbers
+_SAMPLE_LINES = 200
+
+
+def read_delimited(text: str, limits: ReadLimits) -> Table:
+    limits.check_cells(max(text.count("\n"), text.count("\r"), sum(map(text.count, _SEPARATORS)) // 2))
+    lines = re.split(r"\r\n|\r|\n", text)
+    try:
+        separator = _separator(lines)
+        if separator == " ":
+            lines = [line.strip() for line in lines]
+        rows = [Row(number, [*map(to_cell, fields)]) for number, fields in _records(lines, separator, limits)]
+    except csv.Error as error:
+        raise InvalidInput("file", f"is not a readable table: {error}") from None
+    return Table([row for row in rows if any(row.cells)], separator=separator)
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if '"' not in line and separator != " ":
+        return line.split(separator)
+    return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+
+
+def _separator(lines: list[str]) -> str:
+    """The first separator that gives most lines one width; failing that, the one that comes nearest."""
+    if declared := re.match(r'"?sep=([^"\w])', lines[0], re.IGNORECASE):
+        return declared[1]
+    sample = [line for line in lines[:_SAMPLE_LINES] if line.strip()]
+    shares = {}
+    for separator in _SEPARATORS:
+        widths = Counter(len(_split(line, separator)) for line in sample)
+        del widths[1]
+        if widths.total() > len(sample) / 2:
+            return separator
+        shares[separator] = widths.total()
+    best = max(shares, key=shares.__getitem__)
+    return best if shares[best] > 1 else " "
+
+
+def _records(lines: list[str], separator: str, limits: ReadLimits) -> list[tuple[int, list[str]]]:
+    """Split line by line, so that a stray quote spoils one row and not the rest of the file."""
+    records, index, cells = [], 0, 0
+    while index < len(lines):
+        length = _record_length(lines, index, separator)
+        if line := " ".join(lines[index : index + length]):
+            records.append((index + 1, _split(line, separator)))
+            cells += len(records[-1][1])
+        limits.check_cells(cells)
+        limits.check_options(len(records) // 2)  # titles and empty rows get the benefit of the doubt
+        index += length
+    return records
+
+
+def _record_length(lines: list[str], start: int, separator: str) -> int:
+    """The lines in a record: more than one where a quoted cell holds a line break and is closed soon after."""
+    if lines[start].count('"') % 2:
+        for extra, line in enumerate(lines[start + 1 : start + 6], 1):
+            inside, quote, rest = line.partition('"')
+            if quote and (not rest or rest[0] == separator):
+                return extra + 1
+            if quote or inside.count(separator) > 1:
+                break
+    return 1

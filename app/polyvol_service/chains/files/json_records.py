@@ -1,0 +1,160 @@
+"""JSON, in the shapes that exchanges and pandas write, as one table."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from polyvol.errors import InvalidInput
+from polyvol.expansions.base import Checkpoint
+from polyvol.market import Curve
+from polyvol_service.chains.files.table import Cell, Row, Table, to_cell
+from polyvol_service.chains.options import ReadLimits
+from polyvol_service.chains.text.columns import VALUES, role_of, side_of
+from polyvol_service.chains.text.dates import is_date_or_tenor
+
+Record = dict[str, Any]
+
+_DEPTH = 12
+_NAMES_AN_OPTION = {"strike", "symbol"}
+_INHERITED = {"expiry", "strike", "side", "forward", "discount", "spot", "time", "underlying"}
+_NOT_QUOTES = {"dropped", "expiries", "warnings", "model", "fixed", "bounds", "prior"}  # this service's own keys
+
+
+def read_json(text: str, limits: ReadLimits, checkpoint: Checkpoint) -> Table:
+    """Objects that describe an option become rows, and the values outside them become title rows."""
+    limits.check_cells(text.count(","))
+    walker = _Walker(limits, checkpoint)
+    walker.visit(_parse(text), {}, _DEPTH)
+    body = walker.grid or _record_rows(walker.records, limits)
+    rows = [Row(0, cells) for cells in walker.titles] + [Row(number, cells) for number, cells in enumerate(body)]
+    return Table([row for row in rows if any(row.cells)], curves=walker.curves)
+
+
+def _parse(text: str) -> Any:
+    try:
+        try:
+            return json.loads(text)
+        except json.JSONDecodeError as error:
+            if error.msg != "Extra data":
+                raise
+            return [json.loads(line) for line in text.splitlines() if line.strip()]  # one document a line
+    except json.JSONDecodeError as error:
+        raise InvalidInput(
+            "file", f"is broken JSON: {error.msg} at line {error.lineno}, column {error.colno}"
+        ) from None
+    except (ValueError, RecursionError):
+        raise InvalidInput("file", "is JSON with too long a number, or nested too deeply") from None
+
+
+def _record_rows(records: list[Record], limits: ReadLimits) -> list[list[Cell]]:
+    names = list(dict.fromkeys(name for record in records for name in record))
+    limits.check_cells(len(names) * len(records))
+    return [[*map(to_cell, names)], *([to_cell(record.get(name)) for name in names] for record in records)]
+
+
+def _is_scalar(value: Any) -> bool:
+    return not isinstance(value, dict | list)
+
+
+class _Walker:
+    def __init__(self, limits: ReadLimits, checkpoint: Checkpoint) -> None:
+        self.limits, self.checkpoint = limits, checkpoint
+        self.records: list[Record] = []
+        self.grid: list[list[Cell]] = []
+        self.titles: list[list[Cell]] = []
+        self.curves: dict[str, Curve] = {}
+
+    def visit(self, node: Any, context: Record, depth: int) -> None:
+        """`context` holds what enclosing objects and keys say of every option inside them."""
+        if _is_scalar(node) or not node or not depth:
+            return
+        if grid := _as_grid(node):
+            self.grid = self.grid or [[*map(to_cell, row)] for row in grid]
+        elif isinstance(node, list):
+            for item in node:
+                self.visit(item, context, depth - 1)
+        elif columns := _as_columns(node):
+            self._add_titles(node)
+            for record in columns:
+                self._add_record(context | record)
+        else:
+            self._visit_object(node, context, depth)
+
+    def _visit_object(self, node: Record, context: Record, depth: int) -> None:
+        scalars = {name: value for name, value in node.items() if _is_scalar(value)}
+        inherited = {name: value for name, value in scalars.items() if role_of(name) in _INHERITED}
+        known = len(self.records)
+        for name, child in node.items():
+            if role_of(name) in ("rate", "dividend_yield") and isinstance(child, dict) and "times" in child:
+                self.curves[role_of(name)] = _curve(name, child)
+            elif not _is_scalar(child) and name not in _NOT_QUOTES:
+                self.visit(child, context | inherited | _key_context(name), depth - 1)
+        if len(self.records) == known and _is_option(context | scalars):
+            self._add_record(context | scalars)
+        elif "strike" not in map(role_of, scalars):
+            self._add_titles(scalars)
+
+    def _add_record(self, record: Record) -> None:
+        if len(self.records) % 2000 == 0:
+            self.checkpoint()
+        self.records.append({name: value for name, value in record.items() if role_of(name)})
+        self.limits.check_options(len(self.records))
+
+    def _add_titles(self, node: Record) -> None:
+        for name, value in node.items():
+            if _is_scalar(value) and role_of(name) not in ("", "symbol", "expiry") and len(self.titles) < 50:
+                self.titles.append([f"{name}:", to_cell(value)])
+
+
+def _is_option(record: Record) -> bool:
+    """A ticker with a price is the underlying's own quote; an option has a strike or digits in its name."""
+    roles = {role_of(name): value for name, value in record.items()}
+    symbols = [value for name, value in record.items() if role_of(name) == "symbol" and isinstance(value, str)]
+    named = "strike" in roles or any(len(symbol) > 8 for symbol in symbols)
+    return named and any(role.removeprefix("call ").removeprefix("put ") in VALUES for role in roles)
+
+
+def _key_context(key: str) -> Record:
+    if side := side_of(key.removesuffix("ExpDateMap")):
+        return {"side": side}
+    # Some brokers append the days to expiry, as in "2026-03-20:7".
+    when = key[:10] if key[10:11] == ":" else key
+    return {"expiry": when} if is_date_or_tenor(to_cell(when)) else {}
+
+
+def _curve(name: str, node: Record) -> Curve:
+    try:
+        return Curve(times=node["times"], rates=node.get("rates", ()))
+    except InvalidInput as error:
+        raise InvalidInput("file", f"has a faulty {name} curve: {error}") from None
+
+
+def _as_columns(node: Record) -> Iterator[Record] | None:
+    """The records of an object that holds one list, or one pandas index, for each column."""
+    columns = {
+        name: column if isinstance(column, dict) else dict(enumerate(column))
+        for name, column in node.items()
+        if role_of(name) and not _is_scalar(column)
+    }
+    roles = set(map(role_of, columns))
+    if not (roles & _NAMES_AN_OPTION and roles & VALUES):
+        return None
+    shared = {name: value for name, value in node.items() if _is_scalar(value) and role_of(name) in _INHERITED}
+    keys = max(columns.values(), key=len)
+    return (shared | {name: column.get(key) for name, column in columns.items()} for key in keys)
+
+
+def _as_grid(node: Record | list[Any]) -> list[list[Any]] | None:
+    """The rows of a table that is written as rows, or as a matrix with its two axes."""
+    if isinstance(node, list):
+        return node if _is_rows(node) and any(isinstance(cell, str) for cell in node[0]) else None
+    if isinstance(node.get("columns"), list) and _is_rows(node.get("data")):
+        index = node.get("index")
+        if isinstance(index, list) and len(index) == len(node["data"]):
+            return [[None, *node["columns"]], *([label, *row] for label, row in zip(index, node["data"], strict=True))]
+        return [node["columns"], *node["data"]]
+    return None
+
+
+def _is_rows(node: Any) -> bool:
+    return isinstance(node, list) and bool(node) and all(isinstance(r, list) and all(map(_is_scalar, r)) for r in node)

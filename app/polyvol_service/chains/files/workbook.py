@@ -1,0 +1,58 @@
+"""Excel workbooks."""
+
+import io
+from collections.abc import Iterator
+from typing import Any
+
+from polyvol.errors import InvalidInput
+from polyvol.expansions.base import Checkpoint
+from polyvol_service.chains.files.delimited import read_delimited
+from polyvol_service.chains.files.table import Cell, Row, Table, to_cell
+from polyvol_service.chains.options import ReadLimits
+
+
+def read_workbook(data: bytes, limits: ReadLimits, checkpoint: Checkpoint) -> list[Table]:
+    """One table for each visible sheet. A formula counts as its saved value, and is never evaluated."""
+    sheets: dict[str, list[tuple[int, list[Any]]]] = {}
+    cells = 0
+    for name, number, values in _rows(data):
+        cells += len(values) + 1
+        limits.check_cells(cells)
+        if number % 500 == 1:
+            checkpoint()
+        if any(value is not None for value in values):
+            sheets.setdefault(name, []).append((number, values))
+    return [_table(name, rows, limits) for name, rows in sheets.items()]
+
+
+def _table(name: str, rows: list[tuple[int, list[Any]]], limits: ReadLimits) -> Table:
+    if all(isinstance(values[0], str) and not any(values[1:]) for _, values in rows):
+        # Excel puts each line of a CSV file into one cell when it expects another separator.
+        table = read_delimited("\n".join(values[0] for _, values in rows), limits)
+    else:
+        cells: list[list[Cell]] = [[*map(to_cell, values)] for _, values in rows]
+        table = Table([Row(number, row) for (number, _), row in zip(rows, cells, strict=True) if any(row)])
+    table.name = str(to_cell(name) or "")
+    return table
+
+
+def _rows(data: bytes) -> Iterator[tuple[str, int, list[Any]]]:
+    # Imported here, so that a start of the service does not wait for it. It parses with defusedxml.
+    from openpyxl import load_workbook
+
+    try:
+        book = load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+        for sheet in book.worksheets:
+            if sheet.sheet_state == "visible":
+                sheet.reset_dimensions()  # some writers declare a wrong size
+                for number, row in enumerate(sheet.iter_rows(), 1):
+                    yield sheet.title, number, [_shown(cell) for cell in row]
+    except Exception:  # openpyxl raises whatever its parsers happen to meet in a damaged file
+        raise InvalidInput("file", "is not a readable xlsx workbook: save it again, as xlsx or CSV") from None
+
+
+def _shown(cell: Any) -> Any:
+    """A cell's value. One formatted as a percentage keeps its sign, which settles its unit."""
+    if type(cell.value) in (int, float) and cell.number_format.endswith("%"):
+        return f"{cell.value * 100:.14e}%"
+    return cell.value

@@ -1,0 +1,1 @@
+"""Tables to listed options: long tables, calls beside puts, and vol matrices."""

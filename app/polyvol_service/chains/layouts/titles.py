@@ -1,0 +1,72 @@
+"""The spot, date and rates in the rows above a table."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+
+from polyvol_service.chains.files.table import Cell, Row
+from polyvol_service.chains.layouts.spelling import Spelling
+from polyvol_service.chains.listing import Titles
+from polyvol_service.chains.text.columns import role_of
+from polyvol_service.chains.text.dates import is_date_or_tenor, parse_tenor
+from polyvol_service.chains.text.numbers import Unreadable, is_number, readings
+
+_LABELLED = re.compile(r"[#\s]*([^\d:=]{1,30}0?)\s*[:=]\s*(.*)")
+_SPACED = re.compile(r".*?\b(spot|as of)\s+(.+)", re.IGNORECASE)
+
+
+def read_titles(rows: list[Row], spelling: Spelling) -> Titles:
+    """Labelled values, as in "Spot: 100" or two cells "Spot" and "100", and the two bare lines of Cboe's old layout."""
+    titles = Titles()
+    last = None
+    for row in rows:
+        cells = [cell for cell in row.cells[:50] if cell is not None]
+        for label, value, following in _pairs(cells):
+            with suppress(Unreadable):
+                role = role_of(label)
+                if role == "last":
+                    last = last or _number(value, spelling, row)
+                else:
+                    _note(titles, role, label, _rejoined(value, following), spelling, row)
+        if len(cells) > 1 and re.fullmatch(r"[\^$.\w]+ ?\(.+\)", str(cells[0])) and is_number(cells[1]):
+            last = last or _number(cells[1], spelling, row)
+        if cells and "@" in str(cells[0]) and is_date_or_tenor(cells[0]):
+            _note(titles, "time", None, cells[0], spelling, row)
+    titles.spot = titles.spot or last
+    return titles
+
+
+def _pairs(cells: list[Cell]) -> Iterator[tuple[Cell, Cell, Cell]]:
+    """Each label, its value, and the cell after that."""
+    padded = [*cells, None, None]
+    for index, cell in enumerate(cells):
+        if isinstance(cell, str):
+            match = _LABELLED.fullmatch(cell) or _SPACED.fullmatch(cell)
+            if match and match[2]:
+                yield match[1], match[2], padded[index + 1]
+            else:
+                yield cell, padded[index + 1], padded[index + 2]
+
+
+def _rejoined(value: Cell, following: Cell) -> Cell:
+    """An unquoted "March 13, 2026" falls into two cells."""
+    joined = f"{value}, {following}"
+    return joined if not is_date_or_tenor(value) and is_date_or_tenor(joined) else value
+
+
+def _number(cell: Cell, spelling: Spelling, row: Row) -> float | None:
+    # A title keeps its own decimal mark when a spreadsheet saves the table below it with another.
+    if isinstance(cell, str) and len(found := readings(cell)) == 1:
+        return found.popitem()[1]
+    return spelling.number(cell, row.number)
+
+
+def _note(titles: Titles, role: str, label: Cell, value: Cell, spelling: Spelling, row: Row) -> None:
+    if role in ("spot", "underlying") and titles.spot is None and is_number(value):
+        titles.spot = _number(value, spelling, row)
+    elif role == "time" and titles.time is None and not spelling.options.valuation_time:
+        titles.time = spelling.moment(value, row.number)
+    elif role == "expiry" and titles.expiry is None and is_date_or_tenor(value):
+        titles.expiry = parse_tenor(value) or spelling.moment(value, row.number)
+    elif role in ("rate", "dividend_yield") and (number := _number(value, spelling, row)) is not None:
+        setattr(titles, role, number * spelling.rate_scale(f"{label} {value}", [number]))

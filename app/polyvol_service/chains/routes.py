@@ -1,0 +1,54 @@
+"""POST /v1/quotes."""
+
+from functools import partial
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from polyvol_service.chains.document import chain_document, limits_of
+from polyvol_service.chains.options import ReadLimits, ReadOptions
+from polyvol_service.chains.reader import read_chain
+from polyvol_service.chains.schemas import QuotesQuery, QuotesResponse
+from polyvol_service.encoding import encode
+from polyvol_service.problems import Problem
+from polyvol_service.service import service_of
+from polyvol_service.web.bodies import read_body
+from polyvol_service.web.responses import json_response
+from polyvol_service.work.job import Job
+
+router = APIRouter()
+
+_EXAMPLE = """Spot: 100
+maturity,strike,side,bid,ask
+0.5,95,call,8.95,9.05
+0.5,95,put,3.05,3.15
+0.5,100,call,5.85,5.95
+0.5,100,put,4.85,4.95
+0.5,105,call,3.45,3.55
+0.5,105,put,7.35,7.45
+"""
+_BODY = {
+    "required": True,
+    "description": "The file itself: CSV, TSV, JSON or xlsx, gzipped or not. Its kind is told from its bytes",
+    "content": {
+        "text/csv": {"schema": {"type": "string"}, "example": _EXAMPLE},
+        "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
+    },
+}
+
+
+@router.post(
+    "/v1/quotes", response_model=QuotesResponse, summary="Read an option chain", openapi_extra={"requestBody": _BODY}
+)
+async def quotes(query: Annotated[QuotesQuery, Query()], request: Request) -> Response:
+    """The market and the out-of-the-money quotes of a chain file, and the reason for every option left out."""
+    if request.headers.get("content-type", "").lower().startswith("multipart/"):
+        detail = "Send the file itself as the body and not a form, as with curl --data-binary @FILE."
+        raise Problem(415, "unsupported_media_type", detail)
+    service = service_of(request)
+    work = partial(_answer, await read_body(request), query.build(), limits_of(service.settings))
+    return json_response(await service.run_isolated(request, work))
+
+
+def _answer(data: bytes, options: ReadOptions, limits: ReadLimits, job: Job) -> bytes:
+    return encode(chain_document(read_chain(data, options, limits, job.checkpoint)))

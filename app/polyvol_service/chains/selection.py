@@ -1,0 +1,100 @@
+"""Choose the options to fit, and give every other one its reason."""
+
+import math
+
+from polyvol.calibration.quotes import Quotes
+from polyvol.calibration.screening import REASONS, market_fault, screen
+from polyvol.errors import Notice
+from polyvol.market import Market
+from polyvol.validation import PRICE
+from polyvol_service.chains.forwards import Term
+from polyvol_service.chains.listing import Option, kept
+
+
+def drop_faulty_markets(options: list[Option], notices: list[Notice]) -> None:
+    """Leave each option with one kind of quote (bid and ask, a price, or a vol) or with a reason."""
+    live = kept(options)
+    has_markets = any(option.bid and option.ask for option in live)
+    if not has_markets and not any(option.price or option.implied_vol for option in live if option.bid is None):
+        _use_last_trades(live, notices)
+    for option in live:
+        two_sided = option.bid is not None or option.ask is not None
+        if option.strike is None or not PRICE.low <= option.strike <= PRICE.high:
+            option.drop("unreadable", "The strike is not a positive number.")
+        elif option.weight is not None and not 0 < option.weight <= 1e12:
+            option.drop("zero_weight", REASONS["zero_weight"])
+        elif two_sided or (has_markets and option.venue):
+            if fault := market_fault(_or_nan(option.bid), _or_nan(option.ask)):
+                option.drop(fault, REASONS[fault])
+        elif not option.price and not option.implied_vol:
+            option.drop("no_quote", "The option has no price and no implied vol.")
+        else:
+            option.price = option.price or None
+
+
+def _use_last_trades(options: list[Option], notices: list[Notice]) -> None:
+    if any(option.last or option.price for option in options):
+        for option in options:
+            option.price, option.bid, option.ask, option.implied_vol = option.price or option.last, None, None, None
+        message = "The file has no bids, so last prices are used. They may be stale, and from different times."
+        notices.append(Notice("last_prices", message))
+
+
+def _or_nan(value: float | None) -> float:
+    return math.nan if value is None else value
+
+
+def drop_duplicates(term: Term) -> None:
+    """Of the quotes for one option, the tightest stays, and of those the first."""
+    first: dict[tuple[float | None, str], Option] = {}
+    for option in sorted(kept(term.options), key=lambda option: option.spread):
+        if (other := first.setdefault((option.strike, option.side), option)) is not option:
+            option.drop("duplicate", f"Row {other.row} quotes the same option.")
+
+
+def choose_quotes(terms: list[Term], market: Market) -> None:
+    """Keep the out-of-the-money options that have an implied vol."""
+    for term in terms:
+        for option in kept(term.options):
+            # The file's own vols know its forwards and rates, which prices alone do not.
+            if option.implied_vol and (option.mid is None or (term.source == "spot" and option.bid is None)):
+                option.price = None
+            else:
+                option.implied_vol = None
+                option.price = option.price if option.bid is None else None
+    _drop_uninvertible(terms, market)
+    for term in terms:
+        _drop_in_the_money(term)
+
+
+def _drop_uninvertible(terms: list[Term], market: Market) -> None:
+    live = [(term, option) for term in terms for option in kept(term.options)]
+    values = {
+        name: [getattr(option, name) for _, option in live] for name in ("strike", "implied_vol", "price", "bid", "ask")
+    }
+    screened = screen(
+        market,
+        Quotes(
+            maturity=[term.maturity for term, _ in live],
+            forward=[term.forward for term, _ in live],
+            side=[option.side or None for _, option in live],
+            **values,  # type: ignore[arg-type]
+        ),
+    )
+    for (_, option), reason, is_call in zip(live, screened.reason, screened.is_call, strict=True):
+        if option.mid is not None:
+            option.side = "call" if is_call else "put"
+        if reason:
+            option.drop(reason, REASONS[reason])
+
+
+def _drop_in_the_money(term: Term) -> None:
+    """Their prices are mostly intrinsic value. They stay only where the file lists nothing on the other side."""
+    listed = {option.side for option in term.options}
+    quoted = {(option.strike, option.side) for option in kept(term.options)}
+    for option in kept(term.options):
+        outside = "call" if (option.strike or 0) >= term.forward else "put"
+        if option.side not in ("", outside):
+            by_price = option.mid is not None
+            if (option.strike, outside) in quoted or (by_price and outside in listed):
+                option.drop("in_the_money", f"The {option.side} is in the money; the {outside} carries its vol.")

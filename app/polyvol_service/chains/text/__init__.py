@@ -1,0 +1,1 @@
+"""What cells mean: column names, numbers, dates and option symbols."""

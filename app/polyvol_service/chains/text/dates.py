@@ -1,0 +1,170 @@
+"""Dates, times and tenors as people write them. Nothing here guesses between 3 April and 4 March."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+from polyvol.errors import InvalidInput
+from polyvol_service.chains.files.table import Cell, show
+
+NEW_YORK = ZoneInfo("America/New_York")
+YEARS_PER = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
+
+# How month names start in English, German, French, Spanish, Portuguese, Italian and Dutch. Cboe's download is dated
+# in the language of the browser.
+_MONTH_STARTS = (
+    "jan ene gen|feb fev|mar maa mrz mrt|apr avr abr|may mai mag mei|jun juin giu|jul juil lug|aug aou ago|sep set|"
+    "oct okt out ott|nov|dec dez dic"
+)
+_MONTHS = {start: number for number, starts in enumerate(_MONTH_STARTS.split("|"), 1) for start in starts.split()}
+_ZONES: dict[str, tzinfo] = {
+    "et": NEW_YORK,
+    "ct": ZoneInfo("America/Chicago"),
+    "pt": ZoneInfo("America/Los_Angeles"),
+    **{
+        name: timezone(timedelta(hours=hours))
+        for names, hours in {
+            "z utc gmt wet": 0, "bst cet mez west": 1, "cest mesz eet": 2, "eest": 3, "hkt sgt": 8, "jst kst": 9,
+            "aest": 10, "aedt": 11, "brt": -3, "edt": -4, "est cdt": -5, "cst mdt": -6, "mst pdt": -7, "pst": -8,
+        }.items()
+        for name in names.split()
+    },
+}  # fmt: skip
+
+_TIME = re.compile(
+    r"(?<![\d:+])(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?(?:([ap])\.? ?m\b\.?)? ?(?:uhr )?([a-z]{1,4}\b)?"
+    r" ?(?:([-+])(\d\d?):?(\d\d)?)?"
+)
+_YEAR_FIRST = re.compile(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)")
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)")
+_DAY_MONTH = re.compile(r"(\d\d?)(?:st|nd|rd|th)?[-/. ]*(?:de )?([a-z]{3,10})[-/., ]*(?:de )?'?(\d{4}|\d\d)")
+_MONTH_DAY = re.compile(r"([a-z]{3,10})[-/. ]*(\d\d?)(?:st|nd|rd|th)?[-/., ]+'?(\d{4}|\d\d)")
+_AROUND = re.compile(
+    r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* +|(?:t|,? +(?:at|um|as|a|a las|alle ore|om|@)|,)? *$"
+)
+_TENOR = re.compile(r"(\d{1,4}(?:[.,]\d{1,6})?) ?(d|days?|w|wks?|weeks?|m|mos?|mths?|months?|y|yrs?|years?)")
+_SPREADSHEET_ZERO = datetime(1899, 12, 30)
+
+
+def parse_tenor(cell: Cell) -> float | None:
+    """Years in a tenor such as 1M or 2 weeks."""
+    match = _TENOR.fullmatch(cell.lower()) if isinstance(cell, str) else None
+    return float(match[1].replace(",", ".")) * YEARS_PER[match[2][0]] if match else None
+
+
+def is_date_or_tenor(cell: Cell) -> bool:
+    """Whether a cell is plainly one. A bare number is not, although it could be a serial date."""
+    if isinstance(cell, str):
+        return parse_tenor(cell) is not None or bool(_from_text(cell))
+    return isinstance(cell, date)
+
+
+def date_order(cells: Iterable[Cell]) -> str | None:
+    """The order of day and month, where some cells allow only one and none allows only the other."""
+    telling = {
+        next(iter(found)) for cell in set(cells) if isinstance(cell, str) and len(found := _from_text(cell)) == 1
+    }
+    return telling.pop() if len(telling) == 1 else None
+
+
+def parse_moment(cell: Cell, order: str | None, row: int) -> date | datetime | None:
+    """A date, or a date-time that has a zone only if the cell gives one. None if the cell is neither."""
+    if isinstance(cell, str) and re.fullmatch(
+        r"\d{5,19}([.,]\d+)?([eE]\+?\d\d?)?|\d[.,]\d+[eE]\+?\d\d?", cell, re.ASCII
+    ):
+        cell = float(cell.replace(",", "."))
+    if isinstance(cell, float):
+        return _from_number(cell)
+    if not isinstance(cell, str):
+        return _bare(cell) if cell and 1900 < cell.year < 2200 else None
+    found = _from_text(cell)
+    if len(set(found.values())) < 2:
+        return next(iter(found.values()), None)
+    if order is None:
+        choice = " or ".join(f"{moment.day} {moment:%B}" for moment in found.values())
+        reason = f"is needed, day_first or month_first: {show(cell)} in row {row} could be {choice}"
+        raise InvalidInput("date_order", reason)
+    return found[order]
+
+
+def day_of(moment: date | datetime) -> date:
+    return moment.date() if isinstance(moment, datetime) else moment
+
+
+def _bare(moment: date | datetime) -> date | datetime:
+    """Spreadsheets and pandas write a bare date as midnight."""
+    if isinstance(moment, datetime) and moment.time() == time() and not moment.utcoffset():
+        return moment.date()
+    return moment
+
+
+def _from_number(value: float) -> date | datetime | None:
+    if 30_000 < value < 80_000:
+        return _bare(_SPREADSHEET_ZERO + timedelta(seconds=round(value * 86400)))
+    if 19_000_000 < value < 22_000_000:
+        return _date(int(value // 10_000), int(value // 100 % 100), int(value % 100))
+    for per_second in (1, 1e3, 1e6, 1e9):
+        if 4e8 < value / per_second < 7e9:
+            return _bare(datetime.fromtimestamp(int(value / per_second), UTC))
+    return None
+
+
+@lru_cache(maxsize=4096)
+def _from_text(text: str) -> dict[str, date | datetime]:
+    """The reading under each order of day and month that allows one."""
+    text = unicodedata.normalize("NFKD", text.lower().replace("−", "-")).encode("ascii", "ignore").decode()
+    clock = _TIME.search(text)
+    days = _days(_AROUND.sub("", text[: clock.start()] if clock else text))
+    if not clock or not days:
+        return dict(days)
+    hour = _time(clock) if not text[clock.end() :].strip(" .)") else None
+    return {order: _bare(datetime.combine(day, hour)) for order, day in days.items()} if hour else {}
+
+
+def _days(text: str) -> dict[str, date]:
+    if match := _YEAR_LAST.fullmatch(text):
+        first, second, year = int(match[1]), int(match[3]), int(match[4])
+        day_first, month_first = _date(year, second, first), _date(year, first, second)
+        if match[2] == "." and day_first:  # nobody who writes 03.04.2026 means March
+            month_first = day_first
+    elif match := _YEAR_FIRST.fullmatch(text):
+        day_first = month_first = _date(int(match[1]), int(match[3]), int(match[4]))
+    elif match := _DAY_MONTH.fullmatch(text):
+        day_first = month_first = _date(int(match[3]), month_number(match[2]), int(match[1]))
+    elif match := _MONTH_DAY.fullmatch(text):
+        day_first = month_first = _date(int(match[3]), month_number(match[1]), int(match[2]))
+    else:
+        return {}
+    return {order: day for order, day in (("day_first", day_first), ("month_first", month_first)) if day}
+
+
+def month_number(name: str) -> int:
+    """From 1 to 12, or 0 if `name` is not a month."""
+    return _MONTHS.get(name[:4].lower()) or _MONTHS.get(name[:3].lower(), 0)
+
+
+def _date(year: int, month: int, day: int) -> date | None:
+    if year < 100:
+        year += 2000 if year < 80 else 1900
+    try:
+        return date(year, month, day) if 1900 < year < 2200 else None
+    except ValueError:
+        return None
+
+
+def _time(clock: re.Match[str]) -> time | None:
+    hour, minute, second, half, name, sign, offset_hours, offset_minutes = clock.groups()
+    if name and name not in _ZONES:
+        return None
+    try:
+        zone = _ZONES.get(name)
+        if sign:
+            offset = timedelta(hours=int(offset_hours), minutes=int(offset_minutes or 0))
+            zone = timezone(offset if sign == "+" else -offset)
+        hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
+        return time(hours, int(minute), int(second or 0), tzinfo=zone)
+    except ValueError:
+        return None
