@@ -9,6 +9,8 @@ from polyvol.arrays import Floats
 from polyvol.expansions.base import Expansion
 from polyvol.expansions.monte_carlo.strike_grid import StrikeGrid
 
+_RESPONSE_POWERS = np.array([1.0, 2.0, 3.0, 5.0])
+
 
 class Curves(NamedTuple):
     """A law on a grid of strikes, which is the last axis. The mean keeps that axis, with length 1."""
@@ -22,6 +24,10 @@ class Curves(NamedTuple):
         """From histograms of shape (..., BINS, 2), which hold each bin's mass and first moment."""
         masses, moments = np.cumsum(histograms[..., 0], axis=-1), np.cumsum(histograms[..., 1], axis=-1)
         return cls(strikes * masses[..., :-1] - moments[..., :-1], masses[..., :-1], moments[..., -1:])
+
+    @classmethod
+    def zero(cls, strikes: int) -> "Curves":
+        return cls(np.zeros(strikes), np.zeros(strikes), np.zeros(1))
 
     def plus(self, other: "Curves", times: float | Floats = 1.0) -> "Curves":
         return Curves(*(mine + times * theirs for mine, theirs in zip(self, other, strict=True)))
@@ -57,13 +63,14 @@ class GeometricControl:
         return law, Curves(self.slopes * put_errors + kinks, below_errors, mean_error)
 
 
-def mean_responses(histogram: Floats, strikes: Floats, powers: Floats) -> Curves:
-    """Changes of law that raise the mean by 1, by moving each sample U in proportion to Uᵏ, for each power k.
+def mean_responses(histogram: Floats, strikes: Floats) -> Curves:
+    """Changes of law that raise the mean by 1, by moving each sample U in proportion to Uᵏ: a row for each power k.
 
-    One of them takes a sample to a known mean. A high power leaves the bulk alone, which suits a heavy tail.
+    Any of them takes a sample to a known mean. A high power leaves the bulk alone, which suits a heavy tail, and the
+    last row, k = ∞, moves no put at all.
     """
     masses, moments = histogram.T
     values = np.clip(moments / np.maximum(masses, 1e-300), 1e-30, strikes[-1]) / strikes[strikes.size // 2]
-    shares = np.cumsum(masses * values ** powers[:, None], axis=-1)
-    shares = shares[:, :-1] / shares[:, -1:]
-    return Curves(-shares, -np.gradient(shares, strikes, axis=-1), np.ones((powers.size, 1)))
+    shares = np.cumsum(masses * values ** _RESPONSE_POWERS[:, None], axis=-1)
+    shares = np.vstack([shares[:, :-1] / shares[:, -1:], np.zeros(strikes.size)])
+    return Curves(-shares, -np.gradient(shares, strikes, axis=-1), np.ones((len(shares), 1)))

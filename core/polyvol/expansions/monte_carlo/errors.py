@@ -3,12 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from polyvol.arrays import Floats
 
 STANDARD_ERRORS = 4.5  # Student's t with 15 degrees of freedom exceeds this once in 2,400 times
-_NEIGHBOURS = 4  # on each side: an estimate that is small at one strike by chance borrows from these
 _TAIL_PATHS = 20  # beyond the strike that leaves this many paths' mass, the scatter says too little
 
 
@@ -18,13 +16,14 @@ class Errors(NamedTuple):
     proven_stepping: Floats  # the part of that which noise does not explain
 
     @classmethod
-    def of(cls, samples: Floats) -> "Errors":
-        """From estimates of shape (replicates, fine and coarse, strikes)."""
-        fine, gap = samples[:, 0], samples[:, 0] - samples[:, 1]
+    def of(cls, samples: Floats, earlier: "Errors | None") -> "Errors":
+        """From estimates of shape (replicates, levels, strikes). With no coarse level, `earlier` gives the stepping."""
+        sampling = widened(STANDARD_ERRORS * standard_error(samples[:, 0]), 2)
+        if earlier:
+            return earlier._replace(sampling=sampling)
+        gap = samples[:, 0] - samples[:, 1]
         stepping, noise = np.abs(gap.mean(axis=0)), standard_error(gap)
-        return cls(
-            STANDARD_ERRORS * standard_error(fine), stepping + 0.5 * noise, np.maximum(stepping - 2 * noise, 0.0)
-        )
+        return cls(sampling, widened(stepping + 0.5 * noise, 6), np.maximum(stepping - 2 * noise, 0.0))
 
     def worst(self, other: "Errors") -> "Errors":
         return Errors(*np.maximum(self, other))
@@ -34,9 +33,13 @@ def standard_error(samples: Floats) -> Floats:
     return samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
 
 
-def widened(errors: Floats, neighbours: int = _NEIGHBOURS) -> Floats:
-    """The largest error among each strike's neighbours."""
-    return sliding_window_view(np.pad(errors, neighbours, "edge"), 2 * neighbours + 1).max(axis=-1)
+def widened(errors: Floats, neighbours: int) -> Floats:
+    """The largest error within some strikes on each side, since an estimate can be small at one by chance."""
+    widest = errors.copy()
+    for shift in range(1, neighbours + 1):
+        np.maximum(widest[shift:], errors[:-shift], out=widest[shift:])
+        np.maximum(widest[:-shift], errors[shift:], out=widest[:-shift])
+    return widest
 
 
 def held_in_tails(errors: Floats, strikes: Floats, below: Floats, paths: int, derivative: int) -> Floats:

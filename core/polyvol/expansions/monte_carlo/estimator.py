@@ -16,7 +16,6 @@ from polyvol.expansions.monte_carlo.sampler import Sampler
 from polyvol.expansions.monte_carlo.strike_grid import StrikeGrid
 
 _PILOT_BLOCKS = range(4)
-_RESPONSE_POWERS = np.array([1.0, 2.0, 3.0, 5.0])
 _CONTROL_SHARE = 0.1  # of the allowed error
 _USELESS_CONTROL = 1e-3  # an error in its puts that a simulation with no control would beat
 
@@ -54,7 +53,7 @@ class Estimator:
             known, errors = control.law(geometric)
             if errors.puts[strikes.size // 2] < _USELESS_CONTROL:
                 return cls(problem, grids, strikes, geometric, control, known, errors)
-        nothing = Curves(np.zeros_like(strikes), np.zeros_like(strikes), np.zeros(1))
+        nothing = Curves.zero(strikes.size)
         return cls(problem, grids, strikes, None, control, nothing, nothing)
 
     def residual(self, histograms: Floats, paths: int) -> Curves:
@@ -66,23 +65,27 @@ class Estimator:
             return sample
         return sample.plus(self.control.mapped(Curves.of(histograms[..., 1, :, :], self.control.strikes)), -1.0)
 
-    def estimate(self, histograms: Floats, paths: int) -> Estimate:
-        """From the fine and coarse histograms of each replicate, of `paths` each."""
+    def estimate(self, histograms: Floats, paths: int, earlier: Estimate | None = None) -> Estimate:
+        """From each replicate's fine and coarse histograms, of `paths` each; or from fine ones and an earlier estimate."""
         laws, pooled = self.residual(histograms, paths).plus(self.known), histograms[:, 0, 0].sum(axis=0)
-        response = Curves(np.zeros_like(self.strikes), np.zeros_like(self.strikes), np.zeros(1))
+        response = Curves.zero(self.strikes.size)
         if self.problem.mean_is_exact:
             shortfalls = self.problem.mean - laws.mean
-            response = self._best_response(laws.puts[:, 0], shortfalls[:, 0], pooled)
+            response = earlier.response if earlier else self._best_response(laws.puts[:, 0], shortfalls, pooled)
             laws = laws.plus(response, shortfalls)
-        put_errors = Errors.of(laws.puts)
+        put_errors = Errors.of(laws.puts, earlier.put_errors if earlier else None)
         if self.problem.mean is None:  # calls come from parity with the simulated mean
-            put_errors = put_errors.worst(Errors.of(laws.puts + laws.mean))
+            put_errors = put_errors.worst(Errors.of(laws.puts + laws.mean, earlier.put_errors if earlier else None))
+        below_errors = Errors.of(laws.below, earlier.below_errors if earlier else None)
         law = Curves(*(curve[:, 0].mean(axis=0) for curve in laws))
-        return Estimate(law, put_errors, Errors.of(laws.below), response, pooled[:, 0], paths * len(histograms))
+        return Estimate(law, put_errors, below_errors, response, pooled[:, 0], paths * len(histograms))
 
     def _best_response(self, puts: Floats, shortfalls: Floats, pooled: Floats) -> Curves:
         """Of a few ways to reach the known mean, the one that leaves the least scatter."""
-        responses = mean_responses(pooled, self.strikes, _RESPONSE_POWERS)
-        scatter = standard_error(puts[:, None] + shortfalls[:, None] * responses.puts)
+        errors = Errors.of(shortfalls, None)
+        if not abs(shortfalls[:, 0].mean()) <= (errors.sampling + errors.stepping).item() + 1e-7 * self.problem.mean:
+            return Curves.zero(self.strikes.size)  # the missing mean lies in a tail that no path reached
+        responses = mean_responses(pooled, self.strikes)
+        scatter = standard_error(puts[:, None] + shortfalls[:, :1] * responses.puts)
         best = np.argmin(scatter.max(axis=-1) + scatter @ pooled[:-1, 0] / pooled[:, 0].sum())
         return Curves(*(curve[best] for curve in responses))

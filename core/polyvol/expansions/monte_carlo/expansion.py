@@ -72,7 +72,7 @@ def _errors(simulation: Simulation, table: Table, kept: slice, mean: float) -> F
 
     def simulated(errors: Errors, derivative: int) -> Floats:
         between = interpolation_errors(strikes, values[derivative], values[derivative + 1])
-        total = widened(errors.sampling[kept], 2) + widened(errors.stepping[kept]) + widened(between, 2)
+        total = errors.sampling[kept] + errors.stepping[kept] + widened(between, 2)
         return held_in_tails(total, strikes, below, estimate.paths, derivative)
 
     puts = simulated(estimate.put_errors, 0) + problem.thinning_error + _LATTICE_ERROR * np.minimum(strikes, mean)
@@ -90,6 +90,6 @@ def _shortfall(simulation: Simulation) -> str:
     estimator, schedule, estimate = simulation
     advice = "" if estimator.geometric else ", or use method auto, which takes a series wherever one applies"
     return (
-        f"The simulation stopped at {estimate.paths:,} paths of {schedule.fine_steps:,} steps: its work is limited, and "
-        f"is not spent on the far tails. Loosen the tolerance{advice}."
+        f"The simulation stopped at {estimate.paths:,} paths of {schedule.fine_steps:,} steps: its work is limited, "
+        f"and is not spent on the far tails. Loosen the tolerance{advice}."
     )

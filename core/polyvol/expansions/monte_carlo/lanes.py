@@ -28,8 +28,8 @@ def clamp(value: float, low: float, high: float) -> float:
 
 @inline
 def exp(x: float) -> float:
-    """exp(x) to 14 digits, for x clamped to ±100. A call to the C library would keep a loop from vectorising."""
-    x = clamp(x, -100.0, 100.0)
+    """exp(x) to 14 digits, for x clamped to [−600, 100]. A call to the C library would keep a loop from vectorising."""
+    x = clamp(x, -600.0, 100.0)
     rounded = x * (1 / math.log(2.0)) + _ROUNDER
     rest = x - (rounded - _ROUNDER) * math.log(2.0)
     series = 0.0

@@ -27,7 +27,7 @@ class Sampler:
         lengths = np.repeat(schedule.gaps / schedule.steps, 2 * schedule.steps)
         self._draws = Draws(directions, quantile_table(), keys, bridge_over(lengths), bridge_over(schedule.gaps))
         self._checkpoint = checkpoint
-        self._block_work = block_work(schedule)
+        self._block_work = block_work(schedule, 2)
 
     def histograms(
         self, process: Process, grids: list[StrikeGrid], replicates: int, blocks: range, levels: int
@@ -43,7 +43,7 @@ class Sampler:
         return out
 
 
-def block_work(schedule: Schedule) -> float:
-    """The cost of one block of fine and coarse paths, in time steps of one path."""
-    per_date, per_path = {INTEGRAL: (0, 2), ARITHMETIC: (2, 20)}.get(schedule.kind, (1, 12))
-    return LANES * (1.5 * schedule.fine_steps + per_date * schedule.times.size + per_path)
+def block_work(schedule: Schedule, levels: int) -> float:
+    """The cost of one block of fine paths, or of fine and coarse paths, in time steps of one path."""
+    per_date, per_path = {INTEGRAL: (0.0, 1), ARITHMETIC: (0.7, 12)}.get(schedule.kind, (0.3, 7))
+    return LANES * (schedule.fine_steps * (0.6 + 0.4 * levels) + levels * (per_date * schedule.times.size + per_path))

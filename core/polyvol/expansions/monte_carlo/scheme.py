@@ -44,7 +44,8 @@ STEP = np.dtype(
 # One record holds a block of paths: its fields lie at fixed offsets, so the compiler knows that none overlap.
 BLOCK = np.dtype(
     [(name, float, LANES) for name in ("state", "normal", "log_return", "noise", "integral", "centre", "deviation")]
-    + [(name, float, LANES) for name in ("wander", "skew", "knot", "shape")]
+    + [(name, float, LANES) for name in ("wander", "skew", "knot", "offset", "scale")]
+    + [("row", np.uint64, LANES)]
     + [(name, float, (3, LANES)) for name in ("variance", "covariance")]
 )
 
@@ -79,7 +80,7 @@ def step_constants(coefficients: Floats, lengths: Floats) -> np.ndarray:
 
 @cache
 def shape_table() -> Floats:
-    """Rows ((p − 1) / ε, q / ε): forms that stay exact as ε → 0."""
+    """From each knot to the next, the intercept and slope of (p − 1) / ε and of q / ε, which stay exact as ε → 0."""
     b = np.sinh(np.linspace(10.0, -2.6, 16 * _KNOTS))  # p / q
     below, density = ndtr(b), np.exp(-b * b / 2) / math.sqrt(2 * math.pi)
     second = (1 + b * b) * below + b * density  # E (b + Z)⁺², and then its variance
@@ -87,20 +88,23 @@ def shape_table() -> Floats:
     skew = np.sqrt(np.where(b > 8, 4 * b * b + 2, fourth - second**2)) / second
     q = 1 / np.sqrt(second)
     knots, known = np.linspace(0, 1, _KNOTS + 1), np.append(0.0, skew / (1 + skew))
-    columns = np.append(0.0, (b * q - 1) / skew), np.append(0.5, q / skew)
-    return np.column_stack([np.interp(knots, known, column) for column in columns])
+    columns = []
+    for curve in np.append(0.0, (b * q - 1) / skew), np.append(0.5, q / skew):
+        values = np.interp(knots, known, curve)
+        columns += [values[:-1] - np.diff(values) * np.arange(_KNOTS), np.diff(values)]
+    return np.column_stack(columns)
 
 
 @inline
 def advance(block: np.record, step: np.record, coefficients: Floats, root_covariance: bool, shapes: Floats) -> None:
-    """Move the state by `block.normal`, and add to the log return, its independent noise and the integrated variance."""
+    """Move the state by `block.normal`. Add to the log return, its independent noise and the integrated variance."""
     _predict_state(block, step, coefficients)
     split = covariance_offset(coefficients)
-    _expand(coefficients, VARIANCE, split, block.centre, block.variance)
+    _expand(coefficients, np.int64(VARIANCE), split, block.centre, block.variance)
     _expand(coefficients, split, coefficients.size, block.centre, block.covariance)
     if root_covariance:
         _multiply_by_root(block)
-    _draw_shapes(block, shapes)
+    _look_up_shapes(block, shapes)
     _move(block, step, coefficients)
 
 
@@ -125,15 +129,18 @@ def _predict_state(block: np.record, step: np.record, coefficients: Floats) -> N
         block.deviation[lane] = deviation
         block.skew[lane] = skew
         block.knot[lane] = _KNOTS * abs(skew) / (1 + abs(skew))
+        block.row[lane] = np.int32(block.knot[lane])
 
 
 @inline
 def _expand(coefficients: Floats, first: int, stop: int, centre: Floats, taylor: Floats) -> None:
     """A polynomial's value, slope and half its second derivative at `centre`."""
-    highest = coefficients[stop - 1]
+    lowest = max(stop - 3, first)  # one pass does for a quadratic; Horner's rule goes on from there
+    a, b, c = coefficients[lowest], coefficients[lowest + 1], coefficients[lowest + 2] if lowest + 2 < stop else 0.0
     for lane in range(LANES):
-        taylor[0, lane], taylor[1, lane], taylor[2, lane] = highest, 0.0, 0.0
-    for index in range(stop - 2, first - 1, -1):
+        y = centre[lane]
+        taylor[0, lane], taylor[1, lane], taylor[2, lane] = a + y * (b + y * c), b + 2 * y * c, c
+    for index in range(lowest - 1, first - 1, -1):
         coefficient = coefficients[index]
         for lane in range(LANES):
             y = centre[lane]
@@ -154,14 +161,11 @@ def _multiply_by_root(block: np.record) -> None:
 
 
 @inline
-def _draw_shapes(block: np.record, shapes: Floats) -> None:
-    """t = (p + qZ − 1) / ε, mirrored where ε < 0."""
+def _look_up_shapes(block: np.record, shapes: Floats) -> None:
     for lane in range(LANES):
-        knot = np.uint32(block.knot[lane])
-        following, part = knot + np.uint32(1), block.knot[lane] - knot
-        offset = shapes[knot, 0] + part * (shapes[following, 0] - shapes[knot, 0])
-        scale = shapes[knot, 1] + part * (shapes[following, 1] - shapes[knot, 1])
-        block.shape[lane] = offset * math.copysign(1.0, block.skew[lane]) + scale * block.normal[lane]
+        row, knot = block.row[lane], block.knot[lane]
+        block.offset[lane] = shapes[row, 0] + shapes[row, 1] * knot
+        block.scale[lane] = shapes[row, 2] + shapes[row, 3] * knot
 
 
 @inline
@@ -170,11 +174,12 @@ def _move(block: np.record, step: np.record, coefficients: Floats) -> None:
     d0, d1, d2 = coefficients[DIFFUSION], coefficients[DIFFUSION + 1], coefficients[DIFFUSION + 2]
     length, reach, late_reach, end_weight = step.length, step.reach, step.late_reach, step.end_weight
     for lane in range(LANES):
-        y, centre, z, t = block.state[lane], block.centre[lane], block.normal[lane], block.shape[lane]
+        y, centre, z = block.state[lane], block.centre[lane], block.normal[lane]
         s, skew, wander = block.deviation[lane], block.skew[lane], block.wander[lane]
         v0, v1, v2 = block.variance[0, lane], block.variance[1, lane], block.variance[2, lane]
         c0, c1, c2 = block.covariance[0, lane], block.covariance[1, lane], block.covariance[2, lane]
         drift = pull + slope * y
+        t = block.offset[lane] * math.copysign(1.0, skew) + block.scale[lane] * z  # (p + qZ − 1) / ε, or its mirror
         xi = t * (2 + skew * t) if skew * t > -1 else -1 / skew
         surprise = s * xi
 

@@ -72,14 +72,13 @@ class BumpedPaths:
     def _simulated(self, checkpoint: Checkpoint) -> Curves:
         """The tangents of the residual, from fine paths of one scramble."""
         rows = differences(self.estimator.problem.model, self.estimator.problem.underlying, self.schedule)
-        affordable = WORK / (sum(map(len, rows)) * block_work(self.schedule))
+        affordable = WORK / (sum(map(len, rows)) * block_work(self.schedule, 1))
         blocks = min(np.clip(self.paths, _FEWEST_PATHS, _MOST_PATHS) / LANES, max(affordable, 1))
         blocks = 1 << int(np.log2(blocks))
         sampler, grids = Sampler(self.schedule, self.seed, checkpoint), self.estimator.grids
-        nothing = Curves(*map(np.zeros_like, self.response))
         changes = []
         for row in rows:
-            change = nothing
+            change = Curves.zero(self.estimator.strikes.size)
             for factor, process in row:
                 histogram = sampler.histograms(process, grids, 1, range(blocks), 1)[0, 0]
                 change = change.plus(self.estimator.residual(histogram, blocks * LANES), factor)
