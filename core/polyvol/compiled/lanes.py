@@ -122,6 +122,12 @@ def multiply_add(typing: Any, a: Any, b: Any, total: Any) -> Any:
 
 
 @intrinsic
+def entrywise(typing: Any, a: Any, b: Any) -> Any:
+    """The product of two Lanes taken as 16 real numbers each."""
+    return _operation(a, b, generate=lambda builder, x, y: _termwise(builder, builder.fmul, x, y))
+
+
+@intrinsic
 def inverse(typing: Any, value: Any) -> Any:
     def generate(builder: Any, a: Any) -> Any:
         norm = builder.fadd(builder.fmul(a[0], a[0]), builder.fmul(a[1], a[1]))

@@ -18,12 +18,14 @@ import math
 import numpy as np
 
 from polyvol.arrays import Floats
-from polyvol.compiled import inline, kernel
+from polyvol.compiled import kernel, leaf
+from polyvol.compiled.lanes import ENTRY, WIDTH, Lanes, allocate, inverse, load, multiply_add, repeated, store
 
 # The rows of a generator: polynomials in z, each multiplied by the length of the period.
 DRIFT, DIFFUSION, RATE, COVARIANCE, VARIANCE = range(5)
 
-_NODES = 32  # in the upper half plane; a row of work holds their real parts, then their imaginary parts
+Nodes = tuple[Lanes, Lanes, Lanes, Lanes]  # a value at every node in the upper half plane
+_NODES = 4 * WIDTH
 _VERTEX = 8.0
 _SPACING = 0.068
 _CLEARANCE = 3.0  # positive eigenvalues must stay below this, well to the left of the vertex, or the parabola moves
@@ -36,13 +38,14 @@ def _contour() -> tuple[Floats, Floats]:
     nodes = _VERTEX * root**2
     weights = root * np.exp(nodes)
     weights /= (weights / nodes).real.sum()  # a constant stays constant
-    return np.concatenate([nodes.real, nodes.imag]), np.concatenate([weights.real, -weights.imag])
+    points, weights = (np.hstack([z.real.reshape(4, WIDTH), z.imag.reshape(4, WIDTH)]) for z in (nodes, weights))
+    return points.ravel(), weights.ravel()
 
 
 _POINTS, _WEIGHTS = _contour()
 
 
-@inline
+@leaf
 def eigenvalue(slope: float, bend: float, power: int) -> float:
     """The rate at which E[zʲ] grows, from the leading coefficients of the drift and the diffusion."""
     return power * (slope + 0.5 * (power - 1) * bend)
@@ -62,83 +65,74 @@ def advance(generators: Floats, moments: Floats, degree: int, is_last: bool) -> 
     step = 1.0 / steps
     shift = max(step * growth - _CLEARANCE, 0.0)
     gain = math.exp(shift)
-    # One block of work for each row and each of the last three levels, then one for 1/(λ − eigenvalue).
-    work = np.empty(((3 * rows + 1) * powers, 2 * _NODES))
+    # The solutions of each row at the last three levels n, then 1/(λ − eigenvalue), then room for a sum.
     inverses = 3 * rows * powers
+    work = allocate(4 * (inverses + powers + 1))
     for j in range(powers):
-        _set_inverse(work, inverses + j, step * eigenvalue(slope, bend, j) - shift)
+        pole = step * eigenvalue(slope, bend, j) - shift
+        for part in range(4):
+            store(work, 4 * (inverses + j) + part, inverse(load(_POINTS, part) - pole))
+    zero = repeated(0.0)
     for remaining in range(steps - 1, -1, -1):
         for n in range(levels):
             for row in range(rows):
                 for j in range(powers - degree * n):
-                    target = (3 * row + n % 3) * powers + j
-                    _set_real(work, target, moments[row, n, j])
-                    for source in range(2 if row else 1):  # G on this row, then this row's derivative of G on row 0
-                        _gather(work, target, generators, source * row, step, row - source * row, powers, degree, n, j)
-                    _multiply(work, target, inverses + j)
+                    start = zero + moments[row, n, j]
+                    total = start, start, start, start
+                    for turn in range(2 if row else 1):  # G on this row, then this row's derivative of G on row 0
+                        source = 3 * (row - turn * row) * powers + j
+                        total = _gather(total, work, source, powers, generators, turn * row, step, n, j)
+                    total = _times(total, work, inverses + j)
+                    for part in range(4):
+                        store(work, 4 * ((3 * row + n % 3) * powers + j) + part, total[part])
                     if remaining or not is_last or not j:
-                        moments[row, n, j] = gain * _integral(work, target)
+                        moments[row, n, j] = gain * _integral(total, work, inverses + powers)
 
 
-@inline
+@leaf
 def _gather(
-    work: Floats, target: int, g: Floats, which: int, step: float, row: int, powers: int, degree: int, n: int, j: int
-) -> None:
-    """Add entry (n, j) of generator `which` times the solutions of `row`. G's own diagonal is left to the solve."""
-    here = (3 * row + n % 3) * powers + j
-    pairs = 0.5 * j * (j - 1)
-    if which:
-        _add(work, target, step * (j * g[which, DRIFT, 1] + pairs * g[which, DIFFUSION, 2]), here)
+    total: Nodes, work: Floats, source: int, powers: int, g: Floats, which: int, step: float, n: int, j: int
+) -> Nodes:
+    """Add row (n, j) of generator `which` times the solutions from `source`. G's own diagonal is left to the solve."""
+    degree, pairs = g.shape[2] - 2, 0.5 * j * (j - 1)
+    here, one_below, two_below = source + n % 3 * powers, source + (n + 2) % 3 * powers, source + (n + 1) % 3 * powers
     if n >= 2:
-        below = (3 * row + (n - 2) % 3) * powers + j
         for i in range(degree + 1):
-            _add(work, target, 0.5 * step * g[which, VARIANCE, i], below + i)
+            total = _add(total, 0.5 * step * g[which, VARIANCE, i], work, two_below + i)
     if n >= 1:
-        below = (3 * row + (n - 1) % 3) * powers + j
         for i in range(degree + 2):
             rate = g[which, RATE, i - 1] if i else 0.0
-            _add(work, target, step * (rate + j * g[which, COVARIANCE, i]), below + i - 1)
-    _add(work, target, step * pairs * g[which, DIFFUSION, 0], here - 2)
-    _add(work, target, step * (j * g[which, DRIFT, 0] + pairs * g[which, DIFFUSION, 1]), here - 1)
+            total = _add(total, step * (rate + j * g[which, COVARIANCE, i]), work, one_below + i - 1)
+    if which:
+        total = _add(total, step * eigenvalue(g[which, DRIFT, 1], g[which, DIFFUSION, 2], j), work, here)
+    total = _add(total, step * pairs * g[which, DIFFUSION, 0], work, here - 2)
+    return _add(total, step * (j * g[which, DRIFT, 0] + pairs * g[which, DIFFUSION, 1]), work, here - 1)
 
 
-@inline
-def _add(work: Floats, target: int, factor: float, source: int) -> None:
-    if factor != 0:  # this also skips every source with a negative power of z
-        for lane in range(2 * _NODES):
-            work[target, lane] += factor * work[source, lane]
+@leaf
+def _add(total: Nodes, factor: float, work: Floats, source: int) -> Nodes:
+    if factor == 0:  # this also skips every source with a negative power of z
+        return total
+    return (
+        multiply_add(factor, load(work, 4 * source), total[0]),
+        multiply_add(factor, load(work, 4 * source + 1), total[1]),
+        multiply_add(factor, load(work, 4 * source + 2), total[2]),
+        multiply_add(factor, load(work, 4 * source + 3), total[3]),
+    )
 
 
-@inline
-def _set_real(work: Floats, target: int, value: float) -> None:
-    for lane in range(_NODES):
-        work[target, lane] = value
-        work[target, _NODES + lane] = 0.0
+@leaf
+def _times(value: Nodes, array: Floats, source: int) -> Nodes:
+    a, b, c, d = value
+    first = 4 * source
+    return a * load(array, first), b * load(array, first + 1), c * load(array, first + 2), d * load(array, first + 3)
 
 
-@inline
-def _set_inverse(work: Floats, target: int, pole: float) -> None:
-    for lane in range(_NODES):
-        real, imaginary = _POINTS[lane] - pole, _POINTS[_NODES + lane]
-        scale = 1 / (real * real + imaginary * imaginary)
-        work[target, lane] = real * scale
-        work[target, _NODES + lane] = -imaginary * scale
-
-
-@inline
-def _multiply(work: Floats, target: int, source: int) -> None:
-    for lane in range(_NODES):
-        a, b, c, d = work[target, lane], work[target, _NODES + lane], work[source, lane], work[source, _NODES + lane]
-        work[target, lane] = a * c - b * d
-        work[target, _NODES + lane] = a * d + b * c
-
-
-@inline
-def _integral(work: Floats, source: int) -> float:
-    a = b = c = d = 0.0  # four short chains overlap
-    for lane in range(0, 2 * _NODES, 4):
-        a += _WEIGHTS[lane] * work[source, lane]
-        b += _WEIGHTS[lane + 1] * work[source, lane + 1]
-        c += _WEIGHTS[lane + 2] * work[source, lane + 2]
-        d += _WEIGHTS[lane + 3] * work[source, lane + 3]
-    return (a + b) + (c + d)
+@leaf
+def _integral(value: Nodes, work: Floats, spare: int) -> float:
+    a, b, c, d = _times(value, _WEIGHTS, 0)
+    store(work, 4 * spare, (a + b) + (c + d))
+    total = 0.0
+    for lane in range(WIDTH):  # the real parts
+        total += work[4 * spare * ENTRY + lane]
+    return total

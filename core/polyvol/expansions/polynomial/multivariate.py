@@ -132,5 +132,5 @@ def _growth(logs: Floats) -> Floats:
 def _shortfall(returns: Returns, advice: str) -> str:
     return (
         f"The series in {len(returns.times)} returns has not settled by order {returns.order}, "
-        f"or its least-squares sample is too small; the excess kurtosis is up to {returns.excess_kurtosis:.2g}. {advice}"
+        f"or its sample is too small; the excess kurtosis is up to {returns.excess_kurtosis:.2g}. {advice}"
     )

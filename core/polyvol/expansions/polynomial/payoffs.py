@@ -16,16 +16,17 @@ import numpy as np
 from scipy import special
 
 from polyvol.arrays import Floats
-from polyvol.black.inversion import _mills_ratio as upper_mills_ratio
-from polyvol.compiled import inline, kernel
+from polyvol.black.inversion import upper_mills_ratio
+from polyvol.compiled import inline, kernel, leaf
+from polyvol.compiled.lanes import ENTRY, allocate, entrywise, load, multiply_add, repeated, store
 from polyvol.expansions.polynomial.basis import LOCATION, SCALE, SHAPE, recurrence
 
-LANES = 32  # strikes are taken this many at a time
 _FARTHEST = 36.0  # standard deviations; a Gaussian is below 1e-280 beyond
 _TAYLOR = 1 / special.factorial(np.arange(14.0, -1.0, -1.0))
 _NO_GAMMAS = np.empty((0, 3, 0))
-# The rows of a table: the point, its strike, t, and B₀ and P₀, then one row for each order.
-_POINT, _STRIKE, _T, _MASS, _PARTIAL, _ORDERS = range(6)
+_CHUNK = 8 * ENTRY  # strikes at a time, so that the work stays in the fastest cache
+# What the recursions start from, at each strike: t, D₀, B₀ and P₀, then the point k and the strike.
+_T, _DENSITY, _MASS, _PARTIAL, _POINT, _STRIKE = range(6)
 
 
 def put_sums(mixture: Floats, weights: Floats, strikes: Floats, derivative: int, is_log: bool) -> Floats:
@@ -68,65 +69,78 @@ def _gamma_integrals(mixture: Floats, points: Floats, is_log: bool) -> Floats:
 def _sums(
     mixture: Floats, weights: Floats, points: Floats, strikes: Floats, gammas: Floats, derivative: int, is_log: bool
 ) -> Floats:
-    """Sums of fₙ, Bₙ, Dₙ or Dₙ′ for a derivative of 0, 1, 2 or 3."""
+    """Sums of fₙ, Bₙ, Dₙ or Dₙ′ for a derivative of 0, 1, 2 or 3. A `Lanes` here is just 16 strikes."""
     rows, _, orders = weights.shape
-    blocks = -(-points.size // LANES)
-    totals = np.zeros((blocks, rows, LANES))
-    table = np.zeros((_ORDERS + 2 * orders + 2, LANES))
-    factors = np.zeros((4, orders + 1))  # aₙ, bₙ, 1/bₙ and rₙ
-    for k in range(len(mixture)):
-        location, scale, shape = mixture[k, LOCATION], mixture[k, SCALE], mixture[k, SHAPE]
-        if not k or shape != mixture[k - 1, SHAPE]:
-            for n in range(orders + 1):
-                a, b = recurrence(shape, n)
-                factors[0, n], factors[1, n], factors[2, n], factors[3, n] = a, b, 1 / b, b / n
-        for block in range(blocks):
-            for lane in range(LANES):
-                index = min(block * LANES + lane, points.size - 1)
-                table[_POINT, lane], table[_STRIKE, lane] = points[index], strikes[index]
-                if shape:
-                    _start_gamma(table, lane, (points[index] - location) / scale, scale, gammas[k, :, index])
-            if not shape:
-                _start_gaussian(table, location, scale)
-            first = _fill(table, factors, location, scale, shape, derivative, is_log)
-            for row in range(rows):
-                for n in range(orders):
-                    weight = weights[row, k, n]
-                    if weight != 0:
-                        for lane in range(LANES):
-                            totals[block, row, lane] += weight * table[first + n, lane]
     sums = np.empty((rows, points.size))
-    for row in range(rows):
-        for index in range(points.size):
-            sums[row, index] = totals[index // LANES, row, index % LANES]
+    factors = _factors(mixture, orders)
+    totals, starts, table = allocate(rows * _CHUNK // ENTRY), allocate(6 * _CHUNK // ENTRY), allocate(orders)
+    for first in range(0, points.size, _CHUNK):
+        count = min(points.size - first, _CHUNK)
+        blocks = -(-count // ENTRY)
+        for i in range(blocks * ENTRY):
+            index = first + min(i, count - 1)
+            starts[_POINT * _CHUNK + i], starts[_STRIKE * _CHUNK + i] = points[index], strikes[index]
+        for i in range(blocks * rows):
+            store(totals, i, repeated(0.0))
+        for k in range(len(mixture)):
+            location, scale, shape = mixture[k, LOCATION], mixture[k, SCALE], mixture[k, SHAPE]
+            if shape:
+                _start_gamma(starts, blocks * ENTRY, location, scale, gammas, k, first)
+            else:
+                _start_gaussian(starts, blocks * ENTRY, location, scale)
+            if derivative == 3:
+                _start_slopes(starts, blocks * ENTRY, scale, shape)
+            for block in range(blocks):
+                _fill(table, starts, block, factors, k if shape else len(mixture), location, scale, derivative, is_log)
+                for row in range(rows):
+                    total = load(totals, block * rows + row)
+                    for n in range(orders):
+                        if weights[row, k, n] != 0:
+                            total = multiply_add(weights[row, k, n], load(table, n), total)
+                    store(totals, block * rows + row, total)
+        for row in range(rows):
+            for i in range(count):
+                sums[row, first + i] = totals[(i // ENTRY * rows + row) * ENTRY + i % ENTRY]
     return sums
 
 
 @inline
-def _start_gamma(table: Floats, lane: int, t: float, scale: float, integrals: Floats) -> None:
-    table[_T, lane] = max(t, 1e-300)
-    table[_ORDERS, lane], table[_MASS, lane], table[_PARTIAL, lane] = (
-        integrals[0] / abs(scale),
-        integrals[1],
-        integrals[2],
-    )
+def _factors(mixture: Floats, orders: int) -> Floats:
+    """[k, n, :]: aₙ, bₙ, 1/bₙ and rₙ of each Gamma component, and last those that the Gaussians share."""
+    factors = np.empty((len(mixture) + 1, orders + 1, 4))
+    for k in range(len(factors)):
+        shape = mixture[k, SHAPE] if k < len(mixture) else 0.0
+        if shape or k == len(mixture):
+            for n in range(orders + 1):
+                a, b = recurrence(shape, n)
+                factors[k, n, 0], factors[k, n, 1], factors[k, n, 2], factors[k, n, 3] = a, b, 1 / b, b / n
+    return factors
 
 
-@inline
-def _start_gaussian(table: Floats, location: float, scale: float) -> None:
-    """D₀, B₀ = Φ(t) and P₀ = E[eˣ]·Φ(t − scale). Mills' ratio gives both from one exponential."""
-    growth = math.exp(location + scale * scale / 2)
-    for lane in range(LANES):
-        t = (table[_POINT, lane] - location) * (1 / scale)
+@leaf
+def _start_gamma(starts: Floats, count: int, location: float, scale: float, gammas: Floats, k: int, first: int) -> None:
+    for i in range(count):
+        index = min(first + i, gammas.shape[2] - 1)
+        starts[_T * _CHUNK + i] = max((starts[_POINT * _CHUNK + i] - location) / scale, 1e-300)
+        starts[_DENSITY * _CHUNK + i] = gammas[k, 0, index] / abs(scale)
+        starts[_MASS * _CHUNK + i], starts[_PARTIAL * _CHUNK + i] = gammas[k, 1, index], gammas[k, 2, index]
+
+
+@leaf
+def _start_gaussian(starts: Floats, count: int, location: float, scale: float) -> None:
+    """B₀ = Φ(t) and P₀ = E[eˣ]·Φ(t − scale). Mills' ratio gives both from the one exponential in D₀."""
+    growth, inverse = math.exp(location + scale * scale / 2), 1 / scale
+    for i in range(count):
+        t = (starts[_POINT * _CHUNK + i] - location) * inverse
         density = _gaussian_density(t) if abs(t) < _FARTHEST else 0.0
         tail = density * upper_mills_ratio(abs(t))
-        shifted_tail = table[_STRIKE, lane] * density * upper_mills_ratio(abs(t - scale))
-        table[_T, lane], table[_ORDERS, lane] = t, density * (1 / scale)
-        table[_MASS, lane] = tail if t < 0 else 1 - tail
-        table[_PARTIAL, lane] = shifted_tail if t < scale else growth - shifted_tail
+        shifted_tail = starts[_STRIKE * _CHUNK + i] * density * upper_mills_ratio(abs(t - scale))
+        starts[_T * _CHUNK + i], starts[_DENSITY * _CHUNK + i] = t, density * inverse
+        starts[_MASS * _CHUNK + i] = tail if t < 0 else 1 - tail
+        starts[_PARTIAL * _CHUNK + i] = shifted_tail if t < scale else growth - shifted_tail
 
 
-@inline
+@leaf
 def _gaussian_density(t: float) -> float:
     """exp(x) as exp(x/1024)¹⁰²⁴, good to 2e-13: unlike the library's exp, it lets a loop be vectorised."""
     x, value = t * t * (-0.5 / 1024), 0.0
@@ -137,65 +151,54 @@ def _gaussian_density(t: float) -> float:
     return value * (1 / math.sqrt(2 * math.pi))
 
 
-@inline
+@leaf
+def _start_slopes(starts: Floats, count: int, scale: float, shape: float) -> None:
+    """D₀′ takes the place of B₀."""
+    for i in range(count):
+        t = starts[_T * _CHUNK + i]
+        starts[_MASS * _CHUNK + i] = starts[_DENSITY * _CHUNK + i] / scale * ((shape - 1) / t - 1 if shape else -t)
+
+
+@leaf
 def _fill(
-    table: Floats, factors: Floats, location: float, scale: float, shape: float, derivative: int, is_log: bool
-) -> int:
-    """Run the recursions from order 0, in the table's two halves by turns. Return the row where the result starts."""
-    orders = factors.shape[1] - 1
-    one, other = _ORDERS, _ORDERS + orders + 1
-    _polynomials(table, factors, one, 0.0, one)
-    if derivative == 2:
-        return one
-    tau = 1.0 if shape else 0.0
-    if derivative == 3:
-        for lane in range(LANES):
-            t = table[_T, lane]
-            table[other, lane] = table[one, lane] * ((shape - 1) / t - 1 if shape else -t) / scale
-        _polynomials(table, factors, other, 1 / scale, one)
-        return other
-    for lane in range(LANES):
-        table[other, lane] = table[_MASS, lane]
-    _integrate(table, factors, other, one, scale, tau, orders + 1)
-    if derivative == 1:
-        return other
-    if is_log:
-        _exponential_puts(table, factors, one, other, scale, tau)
-        return one
-    distance, spread = location + scale * shape, scale * factors[1, 1]
-    for lane in range(LANES):
-        table[one, lane] = (table[_POINT, lane] - distance) * table[other, lane] - spread * table[other + 1, lane]
-    _integrate(table, factors, one, other, scale, tau, orders)
-    return one
-
-
-@inline
-def _polynomials(table: Floats, factors: Floats, first: int, push: float, source: int) -> None:
-    """The three-term recurrence. For its derivative, `push` times the rows from `source` is added."""
-    for n in range(factors.shape[1] - 1):
-        a, b, inverse = factors[0, n], factors[1, n], factors[2, n + 1]
-        here, before, pushed = first + n, first + max(n - 1, 0), source + n
-        for lane in range(LANES):
-            value = (table[_T, lane] - a) * table[here, lane] - b * table[before, lane] + push * table[pushed, lane]
-            table[here + 1, lane] = value * inverse
-
-
-@inline
-def _integrate(table: Floats, factors: Floats, target: int, source: int, scale: float, tau: float, stop: int) -> None:
-    for n in range(1, stop):
-        lower, same = -scale * factors[3, n], -scale * tau
-        for lane in range(LANES):
-            table[target + n, lane] = lower * table[source + n - 1, lane] + same * table[source + n, lane]
-
-
-@inline
-def _exponential_puts(table: Floats, factors: Floats, target: int, masses: int, scale: float, tau: float) -> None:
+    table: Floats,
+    starts: Floats,
+    block: int,
+    factors: Floats,
+    k: int,
+    location: float,
+    scale: float,
+    derivative: int,
+    is_log: bool,
+) -> None:
+    """One component's coefficients of every order, for one block of strikes."""
+    stride, shape = _CHUNK // ENTRY, factors[k, 0, 0]
+    t, density = load(starts, _T * stride + block), load(starts, _DENSITY * stride + block)
+    mass, partial = load(starts, _MASS * stride + block), load(starts, _PARTIAL * stride + block)
+    point, strike = load(starts, _POINT * stride + block), load(starts, _STRIKE * stride + block)
+    tau, ones = 1.0 if shape else 0.0, repeated(1 + 1j)
     gain = -scale / (1 - tau * scale)
-    for lane in range(LANES):
-        table[target, lane] = table[_STRIKE, lane] * table[masses, lane] - table[_PARTIAL, lane]
-    for n in range(1, factors.shape[1] - 1):
-        lower, same = gain * factors[3, n], gain * tau
-        for lane in range(LANES):
-            mass = table[_STRIKE, lane] * table[masses + n, lane]
-            put = lower * table[_PARTIAL, lane] + same * mass
-            table[target + n, lane], table[_PARTIAL, lane] = put, mass - put
+    put = entrywise(strike, mass) - partial
+    density_before = slope_before = repeated(0.0)
+    slope = mass
+    for n in range(factors.shape[1] - 1):
+        a, b, inverse, r = factors[k, n, 0], factors[k, n, 1], factors[k, n + 1, 2], factors[k, n + 1, 3]
+        centred = (t - a * ones) * inverse
+        density_before, density = density, multiply_add(-b * inverse, density_before, entrywise(centred, density))
+        mass_before, mass = mass, multiply_add(-scale * r, density_before, -scale * tau * density)
+        if derivative == 3:
+            store(table, n, slope)
+            push = inverse / scale * density_before - b * inverse * slope_before
+            slope_before, slope = slope, entrywise(centred, slope) + push
+        elif derivative:
+            store(table, n, mass_before if derivative == 1 else density_before)
+        elif is_log:
+            store(table, n, put)
+            weighted = entrywise(strike, mass)
+            put = multiply_add(gain * r, partial, gain * tau * weighted)
+            partial = weighted - put
+        else:
+            if not n:
+                put = entrywise(point - (location + scale * shape) * ones, mass_before) - scale * r * mass
+            store(table, n, put)
+            put = multiply_add(-scale * r, mass_before, -scale * tau * mass)

@@ -10,13 +10,12 @@ from polyvol.expansions.polynomial.auxiliary import auxiliary_density
 from polyvol.expansions.polynomial.check import SAFETY, Envelope, standard_grid, truncation
 from polyvol.expansions.polynomial.expansion import PolynomialExpansion
 from polyvol.expansions.polynomial.options import PolynomialOptions
-from polyvol.expansions.polynomial.payoffs import LANES
 from polyvol.expansions.polynomial.series import Series, Terms, mean_terms
 from polyvol.expansions.polynomial.variable import LEAST_ORDER, Variable, moments_out_of_range
 
 HIGHEST_DEFAULT_ORDER = 24
 NAMED_AUXILIARY_ORDER = 20  # the paper's choice
-_GRID = standard_grid(LANES)
+_GRID = standard_grid(32)
 _LARGEST_LOG = 200.0
 
 
