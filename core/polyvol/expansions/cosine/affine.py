@@ -40,7 +40,6 @@ class AffineTransform:
 
     errors = (0.0, 0.0)
     mean_error = 0.0
-    reach = 1e5
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
@@ -51,6 +50,9 @@ class AffineTransform:
     @property
     def nbytes(self) -> int:
         return self._problem.periods.nbytes
+
+    def finest(self, budget: float) -> float:
+        return min(budget, 1e-14)
 
     def survey(self, budget: Budget, checkpoint: Checkpoint) -> tuple[Floats, Floats]:
         problem = self._problem

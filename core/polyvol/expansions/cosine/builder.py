@@ -16,7 +16,6 @@ from polyvol.models import Model
 
 _MAX_WIDENINGS = 8
 _MAX_TIGHTENINGS = 3
-_SMALLEST_BUDGET = 1e-14
 _LONGEST_DAMPING = 36.0  # growth × period, past which the other periods are below rounding
 
 
@@ -28,20 +27,24 @@ def build(
     transform: Transform = AffineTransform(problem) if has_closed_form(model) else SolvedTransform(problem)
     deviation, growth = problem.deviation, problem.growth
     allowed = underlying.floor(tolerance, 1.0)
-    # A narrow law needs more than the floor, or its digitals and gamma would be poor. The range takes two thirds.
-    target = min(allowed, tolerance * deviation * (5.0 if problem.unit else 0.02)) / 3
-    magnification = min(math.exp(min(growth * deviation * (6 + deviation / 2), 50.0)), transform.reach)
+    if problem.unit:  # no contract is a digital on the variance, and its density may be singular
+        put, slope, density = min(allowed, 5 * tolerance * deviation), 300 * tolerance, 1e6 * tolerance
+        highest = 3 + 25 * min(deviation, 0.5) * math.isinf(problem.dynamics.upper)
+    else:  # a narrow law needs more than the floor, or its digitals and gamma would be poor
+        put, slope, density = min(allowed, 0.02 * tolerance * deviation), tolerance, 10 * tolerance
+        highest = 6 + deviation / 2
+    # A put's error counts the budget three times: once itself, and twice through the range. It is magnified most at
+    # the highest strike that matters, which is at first taken to lie `highest` deviations out.
+    finest = transform.finest(put / 3)
+    budget = Budget(max(put / 3 * math.exp(-growth * deviation * highest), finest), slope, density)
     period = problem.width
     for _ in range(_MAX_TIGHTENINGS):
-        budget = Budget(
-            max(target / magnification, _SMALLEST_BUDGET), tolerance * (100 if problem.unit else 1), 10 * tolerance
-        )
         expansion = _fit(model, problem, transform, budget, period, checkpoint)
         window, period = expansion.window, expansion.layout.period
-        # The highest strikes decide: there the series is magnified most.
-        if window.top_put <= allowed or magnification >= transform.reach or window.put_error > 4 * budget.put:
+        if window.top_put <= allowed or budget.put <= finest or window.put_error > 4 * budget.put:
             break
-        magnification = min(magnification * 4 * window.top_put / allowed, transform.reach)
+        tighter = min(window.put_error / 3, budget.put) * allowed / (2 * window.top_put)
+        budget = budget._replace(put=max(tighter, finest))
     return expansion
 
 

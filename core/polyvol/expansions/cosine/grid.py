@@ -46,16 +46,16 @@ def find_centre(dynamics: Dynamics) -> float:
 
 
 @leaf
-def _rate(coefficients: Floats, root: bool, y: float, way: float, z: complex, q: complex, discount: float) -> float:
+def _rate(
+    coefficients: Floats, root: bool, y: float, way: float, z: complex, q: complex, usual: float, discount: float
+) -> float:
     """How fast the chance of arriving falls with distance at y, travelling up (way = 1) or down (−1)."""
     diffusion, variance = max(diffusion_at(coefficients, y), 1e-200), max(variance_at(coefficients, y), 0.0)
     covariance = covariance_at(coefficients, root, y)
     drift = way * (drift_at(coefficients, y) + z.real * covariance)
     # The part of the price's noise that the state explains shifts the phase and damps nothing.
-    damping = max(-q.real * variance - z.imag**2 * covariance**2 / (2 * diffusion), 0.0) + discount
-    swing = 0.0 if z.imag else q.imag * max(variance - variance_at(coefficients, coefficients[Y0]), 0.0)
-    real = drift * drift + 2 * diffusion * damping
-    radical = math.sqrt((math.hypot(real, diffusion * swing) + real) / 2 if swing else real)
+    damping = max(-q.real * variance - z.imag**2 * covariance**2 / (2 * diffusion) - usual, 0.0) + discount
+    radical = math.sqrt(drift * drift + 2 * diffusion * damping)
     return 2 * damping / (radical + drift) if drift > 0 else (radical - drift) / diffusion
 
 
@@ -69,6 +69,7 @@ def _reach(
         horizon += periods[period, LENGTH]
     way, room = (1.0 if end > y else -1.0), abs(end - y)
     early, late = period_terms(periods, 0, zeta), period_terms(periods, periods.shape[0] * 2 // 3, zeta)
+    usual = max(-zeta.real, 0.0) / horizon  # a variance is centred, so only damping beyond its mean's counts
     progress, speeds, step = np.zeros(3), np.empty(3), 1e-5 * size
     for _ in range(_MAX_STEPS):
         if abs(end - y) <= 0.02 * min(room, size):
@@ -77,9 +78,9 @@ def _reach(
         middle, fraction, fastest = y + way * step / 2, 1.0, 1e-300
         for index, share in enumerate((1.0, 0.3, 0.06)):  # λT as a share of the exponent; any one proves the cut
             discount = share * exponent / horizon
-            rate = _rate(coefficients, root, middle, way, early[0], early[1], discount)
+            rate = _rate(coefficients, root, middle, way, early[0], early[1], usual, discount)
             if periods.shape[0] > 1:
-                rate = min(rate, _rate(coefficients, root, middle, way, late[0], late[1], discount))
+                rate = min(rate, _rate(coefficients, root, middle, way, late[0], late[1], usual, discount))
             speeds[index] = rate / ((1 + share) * exponent)
             fraction = min(fraction, (1 - progress[index]) / (speeds[index] * step))
             fastest = max(fastest, speeds[index])

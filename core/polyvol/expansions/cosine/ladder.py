@@ -19,12 +19,12 @@ class Rung(NamedTuple):
 
 
 @cache
-def rung(level: int, sector: float) -> Rung:
-    """`sector` bounds |Im λ| / |Re λ| over the operator's eigenvalues λ."""
+def rung(level: int, sector: float, rise: float) -> Rung:
+    """For eigenvalues λ of a step with |Im λ| ≤ rise × degree + sector × |Re λ|."""
     nodes = NODES[level]
     steps = 1 + level // 7
     degree = min(round((11 + 4 * level) * (0.8 + 0.3 * sector)), _MAX_DEGREE)
-    return Rung(*_chebyshev(nodes), _exponential_weights(degree, sector), steps)
+    return Rung(*_chebyshev(nodes), _exponential_weights(degree, sector, max(1 + sector, rise * degree)), steps)
 
 
 @cache
@@ -41,13 +41,13 @@ def _chebyshev(nodes: int) -> tuple[Floats, Floats]:
 
 
 @cache
-def _exponential_weights(degree: int, sector: float) -> Floats:
+def _exponential_weights(degree: int, sector: float, height: float) -> Floats:
     """Real cⱼ with exp(λ) ≈ Σ cⱼ wʲ, w = (degree + λ)/(degree − λ), so that one factorisation serves every term.
 
     They are fitted by least squares along the sector's edge, and the error inside is no larger. The fit is exact at
     λ = 0 and relative near it, so that many short steps err no more than one long one.
     """
-    right, height = 0.3, 1 + sector
+    right = 0.3
     depth = np.concatenate([np.linspace(0, 40, 200), np.geomspace(41, 1e6, 100)])
     edge = np.concatenate([right + 1j * np.linspace(0, height, 30), right - depth + 1j * (height + sector * depth)])
     emphasis = 1 / np.minimum(np.abs(edge), 1)

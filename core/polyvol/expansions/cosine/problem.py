@@ -61,7 +61,7 @@ def describe(dynamics: Dynamics, underlying: PriceRatio | GeometricMean | Integr
         deviation = math.sqrt(variance) / mean if variance < 2 * mean * mean else math.sqrt(2.0)
         periods = np.array([[underlying.maturity, 0.0, 0.0, 1 / mean]])
         width = _GAUSSIAN_WIDTH * deviation * (1 + deviation)
-        return Problem(dynamics, periods, -0.25 / deviation, mean, mean, deviation, width)
+        return Problem(dynamics, periods, -0.12 / deviation, mean, mean, deviation, width)
     if isinstance(underlying, GeometricMean):
         # The return over a period counts once for each fixing that follows it.
         times = np.array(underlying.times)

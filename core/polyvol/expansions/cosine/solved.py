@@ -5,16 +5,20 @@ import math
 import numpy as np
 
 from polyvol.arrays import Complexes, Floats
+from polyvol.compiled import kernel
 from polyvol.compiled.lanes import WIDTH
 from polyvol.expansions.base import Checkpoint
 from polyvol.expansions.cosine.accuracy import INTERPOLATION_SHARE, MAX_TERMS, SOLVER_SHARE, Budget, is_negligible
-from polyvol.expansions.cosine.interpolation import interpolate, interpolation_errors, to_densities
+from polyvol.expansions.cosine.interpolation import Frame, interpolate, interpolation_errors, to_densities, turning_rate
 from polyvol.expansions.cosine.problem import Problem
 from polyvol.expansions.cosine.solver import Block, Solver
 from polyvol.expansions.cosine.transform import mean_tangents, tangent_rows
 from polyvol.models import Model
 
 _MAX_NODES = 512
+_SCALE = 10.0
+_PEAK_SHARES = (0.7, 1.0, 0.45, 0.0)  # of the final turning rate of u, in the order tried
+_AMPLE_SCORE = 0.02  # a block this accurate suggests that the next may start a rung lower
 _BYTES_PER_BLOCK = 1024
 _NO_CHANGE = np.zeros(1)
 
@@ -22,56 +26,58 @@ _NO_CHANGE = np.zeros(1)
 class SolvedTransform:
     """A `Transform` whose frequencies and grids adapt in `survey`, and which is left alone from then on."""
 
-    reach = 50.0
     max_terms = MAX_TERMS
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._solver = Solver(problem)
         # u varies over one over the length of the tails near ω = 0, and in proportion to ω further out.
-        self._scale = max(10 / problem.width, abs(problem.line))
-        self._spacing = 0.0
+        scale = max(_SCALE / problem.width, abs(problem.line))
+        self._frame = Frame(problem.line, problem.unit, problem.mean or 1.0, problem.deviation**2, scale, 0.0, 0.0)
         self._blocks: list[Block] = []
-        self._nodes: list[np.ndarray] = []  # each block's indices among all frequencies
+        self._nodes = np.empty(0, np.intp)  # the index j of each frequency, block after block
         self._at_one: Block | None = None
         self._densities = np.empty((1, 0), np.complex128)
-        self.mean = problem.mean or 1.0
         self.mean_error = 0.0
         self.errors = (math.inf, math.inf)
+
+    @property
+    def mean(self) -> float:
+        return self._frame.mean
 
     @property
     def nbytes(self) -> int:
         return self._problem.periods.nbytes + _BYTES_PER_BLOCK * (len(self._blocks) + 1)
 
+    def finest(self, budget: float) -> float:
+        return min(budget, max(budget / (40 if self._problem.unit else 400), 1e-11))
+
     def survey(self, budget: Budget, checkpoint: Checkpoint) -> tuple[Floats, Floats]:
         problem = self._problem
         digits = max(math.log(min(problem.deviation, 1.0) / budget.put), 4.0)
-        if not self._blocks:
-            self._spacing = self._first_spacing(digits)
-            self._add(np.arange(WIDTH), digits, round(digits / 5))
         if problem.mean is None:
             self._solve_mean(budget, digits, checkpoint)
+        if not self._blocks:
+            # The error of interpolation falls as exp(−π·angle/h), where u decays within `angle` of the real line.
+            angle = (math.pi / 4 + min(math.pi / 4, math.acos(problem.correlation))) / 2
+            angle /= 1 + 2 * min(problem.deviation, 0.4) if problem.unit else 1  # a variance's tail is heavier
+            self._frame = self._frame._replace(spacing=math.pi * angle / (digits + 1))
+            self._add(0, 1, digits, round(digits / 5) + bool(problem.unit), budget, checkpoint)
         while True:
+            self._extend(digits, budget, checkpoint)
             solver_errors = self._refine(budget, checkpoint)
-            count = WIDTH * len(self._blocks)
-            frequencies = self._scale * np.sinh(self._spacing * np.arange(count))
+            frequencies = self._frame.scale * np.sinh(self._frame.spacing * np.arange(self._nodes.size))
             values = self._gather([block.values[None] for block in self._blocks])
-            magnitudes = np.abs(values[0])
-            can_grow = count < _MAX_NODES and self._solver.has_work_left
-            if can_grow and not self._has_decayed(frequencies, magnitudes, budget):
-                self._add(np.arange(count, count + WIDTH), digits, self._last_level())
-                continue
-            self._densities = to_densities(values, 1.0, _NO_CHANGE, *self._frame)
-            errors = interpolation_errors(self._densities, problem.line, self._scale, self._spacing)
+            # The solver's own errors are rough, and no finer spacing would interpolate them away.
             noise = max(solver_errors[0] / budget.put, solver_errors[1] / budget.slope, 1.0)
-            is_smooth = max(errors[0] / budget.put, errors[1] / budget.slope) <= INTERPOLATION_SHARE * noise
-            if is_smooth or not can_grow or 2 * count > _MAX_NODES:
+            roughness, errors = self._prepare(frequencies, values, budget, INTERPOLATION_SHARE * noise)
+            if roughness <= INTERPOLATION_SHARE * noise or not self._has_room(self._nodes.size):
                 self.errors = solver_errors[0] + errors[0], solver_errors[1] + errors[1]
-                return frequencies[1:], magnitudes[1:]
-            self._halve_spacing(digits, checkpoint)
+                return frequencies[1:], np.abs(values[0, 1:])
+            self._halve_spacing(digits, budget, checkpoint)
 
     def values(self, step: float, count: int) -> Complexes:
-        return interpolate(self._densities, 1.0, _NO_CHANGE, *self._frame, step, count)[0]
+        return interpolate(self._densities, 1.0, _NO_CHANGE, self._frame, step, count)[0]
 
     def tangents(self, model: Model, step: float, count: int, checkpoint: Checkpoint) -> tuple[Complexes, Floats]:
         problem, directions = self._problem, model.tangents()
@@ -80,77 +86,106 @@ class SolvedTransform:
         def rows(block: Block | None) -> Complexes:
             assert block is not None
             checkpoint()
-            return tangent_rows(
-                problem, solver.table(block.zetas, block.exponent, block.level, directions), block.zetas
-            )
+            table = solver.table(block.zetas, block.exponent, block.level, directions)
+            return tangent_rows(problem, table, block.zetas)
 
         means = mean_tangents(problem, model, lambda: rows(self._at_one))
-        densities = to_densities(self._gather([rows(block) for block in self._blocks]), 0.0, means, *self._frame)
-        return interpolate(densities, 0.0, means, *self._frame, step, count), means
+        densities = to_densities(self._gather([rows(block) for block in self._blocks]), 0.0, means, self._frame)
+        return interpolate(densities, 0.0, means, self._frame, step, count), means
 
-    @property
-    def _frame(self) -> tuple[float, float, float, float, float, float]:
-        problem = self._problem
-        return problem.line, problem.unit, self.mean, problem.deviation**2, self._scale, self._spacing
+    def _has_room(self, nodes: int) -> bool:
+        return self._nodes.size + nodes <= _MAX_NODES and self._solver.has_work_left
 
-    def _first_spacing(self, digits: float) -> float:
-        """The error falls as exp(−π·angle/spacing), where u decays within `angle` of the real frequencies."""
-        angle = min(math.pi / 4, math.acos(min(self._problem.correlation, 0.97)))
-        return math.pi * (angle + math.pi / 4) / 2 / (digits + 1)
-
-    def _add(self, nodes: np.ndarray, digits: float, level: int) -> None:
-        zetas = self._problem.line + 1j * self._scale * np.sinh(self._spacing * nodes)
-        self._blocks.append(self._solver.start(zetas, max(digits - 9, 2.0), max(level, 1)))
-        self._nodes.append(nodes)
-
-    def _last_level(self) -> int:
-        return max(zip(self._blocks, self._nodes, strict=True), key=lambda pair: pair[1][-1])[0].level
-
-    def _halve_spacing(self, digits: float, checkpoint: Checkpoint) -> None:
-        self._spacing /= 2
-        self._nodes = [2 * nodes for nodes in self._nodes]
-        for first in range(1, 2 * WIDTH * len(self._blocks), 2 * WIDTH):
+    def _add(self, first: int, stride: int, digits: float, level: int, budget: Budget, checkpoint: Checkpoint) -> None:
+        """Solve one more block, well enough at least to tell its size."""
+        checkpoint()
+        nodes = np.arange(first, first + stride * WIDTH, stride)
+        zetas = self._frame.line + 1j * self._frame.scale * np.sinh(self._frame.spacing * nodes)
+        block = self._solver.start(zetas, max(digits - (6 if self._problem.unit else 9), 2.0), max(level, 1))
+        while self._score(block, budget) > SOLVER_SHARE and self._solver.can_refine(block):
             checkpoint()
-            nearest = min(range(len(self._blocks)), key=lambda index: abs(self._nodes[index][0] - first))
-            self._add(np.arange(first, first + 2 * WIDTH, 2), digits, self._blocks[nearest].level)
+            self._solver.refine(block)
+        self._blocks.append(block)
+        self._nodes = np.concatenate((self._nodes, nodes))
+
+    def _extend(self, digits: float, budget: Budget, checkpoint: Checkpoint) -> None:
+        """Add higher frequencies until both u and the control are negligible."""
+        problem = self._problem
+        peak = abs(self._blocks[0].values[0]) / (2 * problem.deviation)  # of ω|u|
+        while self._has_room(WIDTH):
+            top = max(self._blocks, key=lambda block: block.zetas[-1].imag)
+            frequency, (before, last) = float(top.zetas[-1].imag), np.abs(top.values[-2:]).tolist()
+            size = max(last, 0.3 * before, math.exp(-((problem.deviation * frequency) ** 2) / 2))
+            peak = max(peak, last * frequency)
+            if is_negligible(frequency, size, peak, *budget) or frequency * problem.width > math.tau * self.max_terms:
+                return
+            is_ample = self._score(top, budget) < _AMPLE_SCORE
+            self._add(self._nodes.size, 1, digits, top.level - is_ample, budget, checkpoint)
+
+    def _halve_spacing(self, digits: float, budget: Budget, checkpoint: Checkpoint) -> None:
+        self._frame = self._frame._replace(spacing=self._frame.spacing / 2)
+        self._nodes = 2 * self._nodes
+        for first in range(1, 2 * self._nodes.size, 2 * WIDTH):
+            neighbour = self._blocks[int(np.argmax(self._nodes == first - 1 + WIDTH)) // WIDTH]
+            self._add(first, 2, digits, neighbour.level, budget, checkpoint)
 
     def _gather(self, tables: list[Complexes]) -> Complexes:
         """The blocks' columns in order of frequency."""
-        return np.hstack(tables).take(np.argsort(np.concatenate(self._nodes)), axis=1)
+        return np.concatenate(tables, axis=1).take(self._nodes.argsort(), axis=1)
 
-    def _has_decayed(self, frequencies: Floats, magnitudes: Floats, budget: Budget) -> bool:
-        problem, last = self._problem, float(frequencies[-1])
-        if last * problem.width > 2 * math.pi * self.max_terms:
-            return True
-        control = math.exp(-((problem.deviation * last) ** 2) / 2)
-        size = max(magnitudes[-1], magnitudes[-2] * 0.3, control)
-        return is_negligible(last, size, float((frequencies * magnitudes).max()), *budget)
+    def _errors(self, block: Block) -> tuple[float, float, float]:
+        return _integrate(block.zetas, block.errors, self._frame.scale, self._frame.spacing)
+
+    def _score(self, block: Block, budget: Budget) -> float:
+        """The share of the budget that a block's errors take."""
+        put, slope, density = self._errors(block)
+        return max(put / budget.put, slope / budget.slope, density * self._problem.deviation / budget.density)
 
     def _refine(self, budget: Budget, checkpoint: Checkpoint) -> tuple[float, float]:
         """Refine the worst block until all fit the budget; return the errors of the damped put and of its slope."""
-        zetas = np.array([block.zetas for block in self._blocks])
-        size = np.abs(zetas)
-        measure = np.hypot(self._scale, zetas.imag) * (self._spacing / math.pi)  # dω/π at each node
-        put_weights, slope_weights = measure / size**2, measure / size
-        density_weights = measure * (self._problem.deviation / budget.density)
-        weights = np.maximum(np.maximum(put_weights / budget.put, slope_weights / budget.slope), density_weights)
-        errors = np.array([block.errors for block in self._blocks])
-        while True:
-            scores = (weights * errors).sum(axis=1).tolist()
-            open_blocks = [index for index, block in enumerate(self._blocks) if self._solver.can_refine(block)]
-            open_score = sum(scores[index] for index in open_blocks)
-            # Once the blocks at their limit outweigh the rest, further work on the rest is wasted.
-            if sum(scores) <= SOLVER_SHARE or open_score <= 0.25 * sum(scores):
-                return float((put_weights * errors).sum()), float((slope_weights * errors).sum())
+        blocks, scores = self._blocks, [self._score(block, budget) for block in self._blocks]
+        while sum(scores) > SOLVER_SHARE:
+            refinable = [index for index, block in enumerate(blocks) if self._solver.can_refine(block)]
+            if sum(scores[index] for index in refinable) <= sum(scores) / 4:  # the others dwarf what could be gained
+                break
             checkpoint()
-            worst = max(open_blocks, key=scores.__getitem__)
-            self._solver.refine(self._blocks[worst])
-            errors[worst] = self._blocks[worst].errors
+            worst = max(refinable, key=scores.__getitem__)
+            self._solver.refine(blocks[worst])
+            scores[worst] = self._score(blocks[worst], budget)
+        put, slope, _ = map(sum, zip(*map(self._errors, blocks), strict=True))
+        return put, slope
+
+    def _prepare(
+        self, frequencies: Floats, values: Complexes, budget: Budget, enough: float
+    ) -> tuple[float, tuple[float, float]]:
+        """Set the densities, with a peak that makes them smooth. Return their share of the budget, and their errors."""
+        rate, best = turning_rate(frequencies, values[0], 100 * budget.put), (math.inf, (math.inf, math.inf))
+        for share in _PEAK_SHARES:
+            frame = self._frame._replace(peak=share * rate)
+            densities = to_densities(values, 1.0, _NO_CHANGE, frame)
+            errors = interpolation_errors(densities, frame)
+            roughness = max(errors[0] / budget.put, errors[1] / budget.slope)
+            if not roughness >= best[0]:
+                best, self._frame, self._densities = (roughness, errors), frame, densities
+            if roughness <= enough:
+                break
+        return best
 
     def _solve_mean(self, budget: Budget, digits: float, checkpoint: Checkpoint) -> None:
         """E[U] = u(1). Its error must be small beside the whole put's, or the control would leave a pole in F."""
-        block = self._at_one = self._at_one or self._solver.start(np.ones(WIDTH, np.complex128), digits, 2)
-        while block.errors[0] > 0.1 * budget.put / self._scale and self._solver.can_refine(block):
+        block = self._at_one = self._at_one or self._solver.start(np.ones(WIDTH, np.complex128), digits - 6, 2)
+        while block.errors[0] > 0.1 * budget.put / self._frame.scale and self._solver.can_refine(block):
             checkpoint()
             self._solver.refine(block)
-        self.mean, self.mean_error = min(max(float(block.values[0].real), 1e-300), 1.0), float(block.errors[0])
+        self._frame = self._frame._replace(mean=min(max(float(block.values[0].real), 1e-300), 1.0))
+        self.mean_error = float(block.errors[0])
+
+
+@kernel
+def _integrate(zetas: Complexes, errors: Floats, scale: float, spacing: float) -> tuple[float, float, float]:
+    """(1/π)∫ |error of u|/|ζ|ⁿ dω over one block, for n = 2, 1 and 0: the put, its slope and the density."""
+    put = slope = density = 0.0
+    for lane in range(WIDTH):
+        mass, size = errors[lane] * math.hypot(scale, zetas[lane].imag) * spacing / math.pi, abs(zetas[lane])
+        put, slope, density = put + mass / size**2, slope + mass / size, density + mass
+    return put, slope, density

@@ -12,9 +12,10 @@ from polyvol.expansions.cosine.ladder import NODES, rung
 from polyvol.expansions.cosine.problem import LENGTH, Problem
 from polyvol.models.dynamics import DRIFT, Y0, variance_at
 
-_MAX_WORK = 1.5e9  # multiply-adds on Lanes for one transform: a couple of seconds
+_MAX_WORK = 1e9  # multiply-adds on Lanes for one transform: a couple of seconds
 _SECTORS = (0.6, 1.0, 1.5, 2.2, 3.0)
 _MAX_STEPS = 64
+_ROUNDING = 1e-10
 _EXPONENT_STEP = 1.4  # each rung cuts its grid where paths are four times rarer
 _GAP_SHARE = 0.35  # a rung errs by at most a quarter of the one below, and so by a third of the gap between them
 _NO_DIRECTIONS = np.empty((0, 0))
@@ -27,6 +28,8 @@ class Block:
     level: int
     values: Complexes  # u on the rung `level`
     errors: Floats  # of u, from its gap to the rung below
+    worst: float = math.inf
+    is_final: bool = False  # there is no finer rung, or the errors are rounding and have stopped falling
 
 
 class Solver:
@@ -36,7 +39,7 @@ class Solver:
         self._problem = problem
         self._centre = find_centre(problem.dynamics)
         self._horizon = float(problem.periods[:, LENGTH].sum())
-        self._sector = 1.5 if problem.unit else _sector(problem)
+        self._spectrum = (1.0, 0.3) if problem.unit else (_sector(problem), 0.1)
         self._work = 0.0
 
     @property
@@ -50,22 +53,34 @@ class Solver:
         return block
 
     def can_refine(self, block: Block) -> bool:
-        return block.level + 1 < len(NODES) and self._work + self._cost(block.zetas, block.level + 1)[1] < _MAX_WORK
+        return not block.is_final and self._work + self._cost(block.zetas, block.level + 1)[1] < _MAX_WORK
 
     def refine(self, block: Block) -> None:
         block.level += 1
         values = self.table(block.zetas, block.exponent, block.level)[0]
-        block.errors, block.values = _GAP_SHARE * np.abs(values - block.values), values
+        errors = _GAP_SHARE * np.abs(values - block.values)
+        worst = float(errors.max())
+        block.is_final = block.level + 1 == len(NODES) or _ROUNDING > worst > block.worst / 2
+        block.values, block.errors, block.worst = values, errors, worst
 
     def table(self, zetas: Complexes, exponent: float, level: int, directions: Floats = _NO_DIRECTIONS) -> Complexes:
         """The table of derivatives on one rung."""
         (coefficients, lower, upper, root), periods = self._problem.dynamics, self._problem.periods
-        points, derivatives, weights, _ = rung(level, self._sector)
+        points, derivatives, weights, _ = rung(level, *self._spectrum)
         steps, work = self._cost(zetas, level)
         self._work += work
         padding = 0.05 * self._problem.deviation if self._problem.unit else 0.03
         grid = make_grid(
-            coefficients, root, lower, upper, self._centre, periods, zetas, exponent + _EXPONENT_STEP * level, padding, points
+            coefficients,
+            root,
+            lower,
+            upper,
+            self._centre,
+            periods,
+            zetas,
+            exponent + _EXPONENT_STEP * level,
+            padding,
+            points,
         )
         shifts = self._shifts(zetas)
         table = solve_block(
@@ -98,14 +113,15 @@ class Solver:
 
     def _cost(self, zetas: Complexes, level: int) -> tuple[int, float]:
         """Time steps in a period, and the work of a solve."""
-        _, _, weights, steps = rung(level, self._sector)
+        _, _, weights, steps = rung(level, *self._spectrum)
         problem, nodes = self._problem, NODES[level]
         if problem.unit:  # u turns in time as fast as the variance strays from its average
             coefficients = problem.dynamics.coefficients
             drift = abs(variance_at(coefficients, coefficients[Y0]) * self._horizon / problem.unit - 1)
             drift /= 1 - coefficients[DRIFT + 1] * self._horizon / 4
-            turn = min(zetas[-1].imag * problem.deviation, 5.0) * (1 + drift / problem.deviation)
-            steps = min(steps * math.ceil((turn / 6 + 0.3) * (1 + level / 4)), _MAX_STEPS)
+            frequency = zetas[-1].imag * problem.deviation
+            turn = min(frequency, 1.4 * 2**level) + min(frequency, 5.0) * drift / problem.deviation
+            steps = min(max(steps, math.ceil(turn / 8)), _MAX_STEPS)
         return steps, len(problem.periods) * nodes * nodes * (nodes / 3 + steps * weights.size)
 
 

@@ -32,9 +32,8 @@ class Transform(Protocol):
     def errors(self) -> tuple[float, float]:
         """What the transform's own error adds to the damped put and to its slope."""
 
-    @property
-    def reach(self) -> float:
-        """The largest exp(growth·k) for which it is worth tightening the budget."""
+    def finest(self, budget: float) -> float:
+        """How far below `budget`, which serves near the money, it is worth working for the sake of distant strikes."""
 
     @property
     def max_terms(self) -> int: ...
