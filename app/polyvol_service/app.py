@@ -15,8 +15,8 @@ from polyvol_service.settings import Settings
 from polyvol_service.web.access import ApiKeyGuard
 from polyvol_service.web.observer import Observer
 from polyvol_service.web.responses import answer_errors_with_problems
+from polyvol_service.web.shortcut import Shortcut
 
-# Routes are matched in this order, so the busiest comes first.
 _ROUTERS = (
     price.router,
     implied_vol.router,
@@ -46,10 +46,8 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )
     app.state.service = service
-    documentation = len(app.routes)
     for router in _ROUTERS:
         app.include_router(router)
-    app.router.routes[:] = app.routes[documentation:] + app.routes[:documentation]
     answer_errors_with_problems(app)
     describe_problems_and_keys(app)
     _add_middleware(app, service)
@@ -59,6 +57,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 def _add_middleware(app: FastAPI, service: Service) -> None:
     """From the innermost out. A preflight carries no key, so CORS comes before the guard."""
     settings = service.settings
+    app.add_middleware(Shortcut, router=price.router)
     if settings.api_keys:
         app.add_middleware(ApiKeyGuard, keys=settings.api_keys)
     if settings.cors_origins:

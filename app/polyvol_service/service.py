@@ -122,4 +122,4 @@ class Service:
 
 
 def service_of(request: Request) -> Service:
-    return request.app.state.service
+    return request.scope["app"].state["service"]

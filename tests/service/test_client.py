@@ -10,7 +10,11 @@ import numpy as np
 import pytest
 
 import polyvol as pv
-from polyvol_service.client import AsyncClient, Client, Failure, ServiceError, protocol
+from polyvol_service.calibration.schemas import CalibrateRequest
+from polyvol_service.chains.schemas import QuotesQuery
+from polyvol_service.client import AsyncClient, CalibrationProgress, Client, Failure, ServiceError, fields, protocol
+from polyvol_service.schemas.implied_vol import ImpliedVolRequest
+from polyvol_service.schemas.price import PriceRequest
 from tests.service.support import EXAMPLE, EXAMPLE_PRICES, EXAMPLE_TOLERANCE, HESTON, request
 
 NO_RESULTS = {"results": [], "units": "raw"}
@@ -47,7 +51,7 @@ def scripted(*steps):
         seen.append(request)
         if isinstance(step := steps[len(seen) - 1], Exception):
             raise step
-        return step
+        return httpx.Response(step.status_code, headers=step.headers, content=step.content)
 
     return httpx.MockTransport(handle), seen
 
@@ -85,6 +89,47 @@ def test_the_other_routes(call, live_server):
     at_the_money = 100 * math.erf(0.1 / math.sqrt(2))
     answer = call("implied_vol", price=np.array([at_the_money]), strike=100, side="call", maturity=1, forward=100)
     assert answer.implied_vol == pytest.approx([0.2])
+
+
+def test_a_chain_goes_from_a_file_to_a_fit_to_a_price(call, live_server):
+    call = call(live_server.url)
+    table = b"maturity,strike,implied_vol\n0.5,90,0.23\n0.5,100,0.2\n0.5,110,0.18\n"
+    chain = call("quotes", table, spot=100, valuation_time=datetime.fromisoformat("2026-01-05T09:00+01:00"))
+    fields = {"model": {"type": "heston"}, "market": chain.market, "quotes": chain.quotes, "fixed": {"kappa": 1}}
+    *progress, streamed = call("calibrate_stream", **fields)
+    assert progress and all(isinstance(each, CalibrationProgress) for each in progress)
+    assert call("calibrate", **fields).model == streamed.model
+    calls = pv.European(side="call", maturity=0.5, strikes=[90, 100, 110])
+    (result,) = call("price", model=streamed.model, market=chain.market, contracts=[calls]).results
+    assert result.implied_vol == pytest.approx([0.23, 0.2, 0.18], abs=1e-3)
+
+
+def test_an_error_in_a_stream_raises(call):
+    error = {
+        "type": "about:blank",
+        "title": "Gateway Timeout",
+        "status": 504,
+        "code": "deadline_exceeded",
+        "detail": "",
+    }
+    transport, _ = scripted(httpx.Response(200, json={"error": error}))
+    with pytest.raises(ServiceError, match="504 deadline_exceeded"):
+        call(transport=transport)("calibrate_stream", model={}, market={}, quotes=[])
+
+
+@pytest.mark.parametrize(
+    ("typed", "schema"),
+    [
+        (fields.PriceFields, PriceRequest),
+        (fields.ImpliedVolFields, ImpliedVolRequest),
+        (fields.QuotesFields, QuotesQuery),
+        (fields.CalibrateFields, CalibrateRequest),
+    ],
+)
+def test_the_typed_fields_are_those_of_the_schema(typed, schema):
+    ignored = {"layout", "expiries", "dropped", "warnings"}
+    assert typed.__annotations__.keys() == schema.model_fields.keys() - ignored
+    assert typed.__required_keys__ == {name for name, field in schema.model_fields.items() if field.is_required()}
 
 
 def test_a_refusal_raises_with_its_fields(call, live_server):

@@ -2,12 +2,15 @@
 
 import contextlib
 import time
+from collections.abc import Iterator
 from typing import Any, Self, Unpack
 
 import httpx
 
+from polyvol_service.calibration.schemas import CalibrateResponse, CalibrationProgress
+from polyvol_service.chains.schemas import QuotesResponse
 from polyvol_service.client import protocol
-from polyvol_service.client.fields import ImpliedVolFields, PriceFields
+from polyvol_service.client.fields import CalibrateFields, ImpliedVolFields, PriceFields, QuotesFields
 from polyvol_service.client.protocol import json_body
 from polyvol_service.schemas.implied_vol import ImpliedVolResponse
 from polyvol_service.schemas.models import ModelsResponse
@@ -41,6 +44,22 @@ class Client:
     def implied_vol(self, **fields: Unpack[ImpliedVolFields]) -> ImpliedVolResponse:
         response = self._send("POST", "/v1/implied-vol", **json_body(fields))
         return ImpliedVolResponse.model_validate_json(response.content)
+
+    def quotes(self, data: bytes, **fields: Unpack[QuotesFields]) -> QuotesResponse:
+        """Read the bytes of a chain file."""
+        response = self._send("POST", "/v1/quotes", **protocol.file_body(data, fields))
+        return QuotesResponse.model_validate_json(response.content)
+
+    def calibrate(self, **fields: Unpack[CalibrateFields]) -> CalibrateResponse:
+        response = self._send("POST", "/v1/calibrate", **json_body(fields))
+        return CalibrateResponse.model_validate_json(response.content)
+
+    def calibrate_stream(self, **fields: Unpack[CalibrateFields]) -> Iterator[CalibrationProgress | CalibrateResponse]:
+        """Yields progress, and last the fit. Closing the iterator early stops the calibration."""
+        response = self._send("POST", "/v1/calibrate", stream=True, **json_body(fields, protocol.NDJSON))
+        with contextlib.closing(response):
+            for line in response.iter_lines():
+                yield protocol.calibration_event(line, response)
 
     def models(self) -> ModelsResponse:
         return ModelsResponse.model_validate_json(self._send("GET", "/v1/models").content)

@@ -8,15 +8,22 @@ from numpy.typing import ArrayLike
 
 import polyvol as pv
 from polyvol.contracts import Contract
+from polyvol_service.chains.options import DateOrder, DecimalMark, MaturityUnit, VolUnit
+from polyvol_service.chains.schemas import Quote
+from polyvol_service.schemas.base import Buildable
 from polyvol_service.schemas.contracts import Side
+from polyvol_service.schemas.market import Market
 from polyvol_service.schemas.price import Greek, Method, Units
 
 Json = Mapping[str, Any]
+# A model or a market in an answer can go into the next request as it is.
+AnyModel = pv.Model | Buildable | Json
+AnyMarket = pv.Market | Market | Json
 
 
 class _ExpansionFields(TypedDict, total=False):
-    model: Required[pv.Model | Json]
-    market: Required[pv.Market | Json]
+    model: Required[AnyModel]
+    market: Required[AnyMarket]
     tolerance: float
     polynomial: pv.PolynomialOptions | Json
 
@@ -36,6 +43,34 @@ class ImpliedVolFields(TypedDict, total=False):
     side: Required[Side | Sequence[Side]]
     maturity: ArrayLike
     expiry: date | str | Sequence[date | str]
-    market: pv.Market | Json
+    market: AnyMarket
     forward: ArrayLike
     discount: ArrayLike
+
+
+class QuotesFields(TypedDict, total=False):
+    spot: float
+    valuation_time: date | str
+    rate: float
+    dividend_yield: float
+    underlying: str
+    date_order: DateOrder
+    decimal: DecimalMark
+    vol_unit: VolUnit
+    maturity_unit: MaturityUnit
+
+
+class CalibrateFields(TypedDict, total=False):
+    model: Required[AnyModel]
+    market: Required[AnyMarket]
+    quotes: Required[Sequence[Quote | Json]]
+    fixed: Mapping[str, float] | Sequence[str]
+    bounds: Mapping[str, Sequence[float | None]]
+    feller: bool
+    prior: AnyModel
+    prior_strength: float
+    weighting: Literal["equal", "spread", "vega"]
+    method: Literal["auto", "cosine", "polynomial"]
+    tolerance: float
+    starts: int
+    time_limit: float

@@ -11,8 +11,10 @@ import httpx
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
+from polyvol_service.calibration.schemas import CalibrateResponse, CalibrationProgress
 from polyvol_service.schemas.problem import ProblemDocument
 
+NDJSON = "application/x-ndjson"
 DEFAULT_URL = "http://127.0.0.1:8000"
 DEFAULT_TIMEOUT = httpx.Timeout(130.0, connect=5.0)  # by default a job may wait for 60 s and then run for 60 s
 DEFAULT_RETRIES = 4
@@ -43,6 +45,22 @@ def json_body(fields: Mapping[str, Any], accept: str = "application/json") -> di
     """httpx's arguments for a JSON request. A NaN is sent as it is, for the service to refuse by its field's name."""
     content = json.dumps(fields, default=_plain, separators=(",", ":"))
     return {"content": content, "headers": {"Content-Type": "application/json", "Accept": accept}}
+
+
+def file_body(data: bytes, query: Mapping[str, Any]) -> dict[str, Any]:
+    """httpx's arguments for sending a file as it is."""
+    parameters = {name: _plain(value) if isinstance(value, date) else value for name, value in query.items()}
+    return {"content": data, "params": parameters, "headers": {"Content-Type": "application/octet-stream"}}
+
+
+def calibration_event(line: str, response: httpx.Response) -> CalibrationProgress | CalibrateResponse:
+    """One line of a streamed calibration."""
+    document = json.loads(line)
+    if "error" in document:
+        raise ServiceError(ProblemDocument(**document["error"]), response.headers.get("X-Request-Id"))
+    if "progress" in document:
+        return CalibrationProgress(**document["progress"])
+    return CalibrateResponse.model_validate_json(line)
 
 
 def pause_before_retry(attempt: int, response: httpx.Response | None = None) -> float:

@@ -9,23 +9,30 @@ from fastapi.routing import APIRoute
 from polyvol_service.parsing import parse
 from polyvol_service.problems import Problem
 from polyvol_service.service import service_of
+from polyvol_service.work.lanes import CallerLeft
 
 # What curl, Python's urllib and many scripts send when nobody chose a type.
-_UNCHOSEN_TYPES = ("", "application/x-www-form-urlencoded", "text/plain")
+_UNCHOSEN_TYPES = (b"", b"application/x-www-form-urlencoded", b"text/plain")
 
 
 async def read_body(request: Request) -> bytes:
     """The body, or a 413 as soon as it is known to be past the limit."""
-    limit = service_of(request).settings.max_body_bytes
-    declared = request.headers.get("content-length", "")
-    if declared.isdecimal() and int(declared) > limit:
+    return await _read(request, dict(request.scope["headers"]), service_of(request).settings.max_body_bytes)
+
+
+async def _read(request: Request, headers: dict[bytes, bytes], limit: int) -> bytes:
+    declared = headers.get(b"content-length", b"")
+    if declared.isdigit() and int(declared) > limit:
         raise _too_large(limit)
-    chunks, size = [], 0
-    async for chunk in request.stream():
-        size += len(chunk)
+    chunks, size, has_more = [], 0, True
+    while has_more:
+        message = await request.receive()
+        if message["type"] == "http.disconnect":
+            raise CallerLeft
+        chunks.append(message.get("body", b""))
+        size, has_more = size + len(chunks[-1]), message.get("more_body", False)
         if size > limit:
             raise _too_large(limit)
-        chunks.append(chunk)
     return b"".join(chunks)
 
 
@@ -33,12 +40,12 @@ def _too_large(limit: int) -> Problem:
     return Problem(413, "body_too_large", f"The body is larger than {limit:,} bytes (POLYVOL_MAX_BODY_BYTES).")
 
 
-def _check_is_json(request: Request) -> None:
-    media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
-    if media_type == "application/json" or media_type.endswith("+json"):
+def _check_is_json(headers: dict[bytes, bytes]) -> None:
+    media_type = headers.get(b"content-type", b"").partition(b";")[0].strip().lower()
+    if media_type == b"application/json" or media_type.endswith(b"+json"):
         return
     # Any web page may post these types across origins without asking, so a browser must declare JSON.
-    if media_type not in _UNCHOSEN_TYPES or "origin" in request.headers:
+    if media_type not in _UNCHOSEN_TYPES or b"origin" in headers:
         raise Problem(415, "unsupported_media_type", "Send JSON, with the header Content-Type: application/json.")
 
 
@@ -55,8 +62,9 @@ class JsonRoute(APIRoute):
             return super().get_route_handler()
 
         async def handle(request: Request) -> Response:
-            _check_is_json(request)
-            body = parse(schema, await read_body(request), service_of(request).settings.max_nesting)
+            headers, settings = dict(request.scope["headers"]), service_of(request).settings
+            _check_is_json(headers)
+            body = parse(schema, await _read(request, headers, settings.max_body_bytes), settings.max_nesting)
             return await self.endpoint(body=body, request=request)
 
         return handle

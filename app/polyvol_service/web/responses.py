@@ -5,14 +5,12 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
-from starlette.requests import ClientDisconnect
 from starlette.types import Scope
 
 from polyvol.errors import InvalidInput
 from polyvol_service.encoding import encode
 from polyvol_service.parsing import faults
 from polyvol_service.problems import Problem, as_problem, invalid
-from polyvol_service.work.lanes import CallerLeft
 
 PROBLEM_JSON = "application/problem+json"
 PROBLEM_CODE = "polyvol.problem_code"  # the key under which a refusal is left in the scope, for the log and metrics
@@ -35,7 +33,7 @@ def problem_response(problem: Problem, scope: Scope) -> Response:
 
 def answer_errors_with_problems(app: FastAPI) -> None:
     """Any exception that is not listed here is a fault of the service, and becomes a 500 in `Observer`."""
-    for kind in (Problem, InvalidInput, HTTPException, RequestValidationError, ClientDisconnect):
+    for kind in (Problem, InvalidInput, HTTPException, RequestValidationError):
         app.add_exception_handler(kind, _refuse)
 
 
@@ -46,6 +44,4 @@ async def _refuse(request: Request, error: Exception) -> Response:
     elif isinstance(error, RequestValidationError):
         details = [{**detail, "loc": detail["loc"][1:]} for detail in error.errors()]
         error = invalid(faults(details, dict(request.query_params)))
-    elif isinstance(error, ClientDisconnect):
-        error = CallerLeft()
     return problem_response(as_problem(error), request.scope)
