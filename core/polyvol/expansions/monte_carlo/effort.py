@@ -14,7 +14,7 @@ from polyvol.expansions.monte_carlo.schedule import Schedule
 from polyvol.expansions.monte_carlo.sobol import INDEX_BITS
 from polyvol.expansions.underlying import DIGITAL_ALLOWANCE, PriceRatio
 
-WORK = 4e8  # in the units of `block_work`: a count and not a time, so that every machine gives the same answer
+WORK = 6e8  # in the units of `block_work`: a count and not a time, so that every machine gives the same answer
 _FIRST_BLOCKS = 2
 _MOST_BLOCKS = 1 << (INDEX_BITS - LANE_BITS)
 _TARGET = 0.95  # of the allowed error, which leaves room for interpolation
@@ -61,10 +61,17 @@ def run(problem: Problem, seed: int, checkpoint: Checkpoint) -> Simulation:
             schedule, sampler = finer, Sampler(finer, seed, checkpoint)
             blocks = range(min(blocks.stop, _affordable(finer, 2, work)))
             continue
-        stop = min(2 * blocks.stop, blocks.stop + _affordable(schedule, 1 if settled else 2, work), _MOST_BLOCKS)
-        if stop < 1.2 * blocks.stop:
+        stop = min(_next_stop(blocks.stop, shares), blocks.stop + _affordable(schedule, 1 if settled else 2, work))
+        if stop < 1.1 * blocks.stop:
             return Simulation(estimator, schedule, estimate)
         blocks = range(blocks.stop, stop)
+
+
+def _next_stop(blocks: int, shares: _Shares) -> int:
+    """The next power of two, where Sobol points are best; or halfway there, if that should do and saves much."""
+    power = 1 << blocks.bit_length()
+    is_near = shares.total < 1.15 * _TARGET and blocks >= 32 and power == 2 * blocks
+    return min(blocks + blocks // 2 if is_near else power, _MOST_BLOCKS)
 
 
 def _affordable(schedule: Schedule, levels: int, work: float) -> int:

@@ -42,14 +42,20 @@ def widened(errors: Floats, neighbours: int) -> Floats:
     return widest
 
 
+def held_near_bulk(errors: Floats, below: Floats) -> Floats:
+    """No strike claims less than a quarter of the largest error in the bulk of the law, whose p′ is `below`."""
+    low, high = np.searchsorted(below, [0.01, 0.99])
+    return np.maximum(errors, 0.25 * errors[max(low - 1, 0) : high + 1].max())
+
+
 def held_in_tails(errors: Floats, strikes: Floats, below: Floats, paths: int, derivative: int) -> Floats:
     """Where few paths land, or none, hold the error at its value where enough of them do.
 
     There the bound is about as large as the value of the tail itself, which can only fall further out: on the left at
     least as fast as the strike for p, and on the right as its inverse for 1 − p′.
     """
-    tail = min(_TAIL_PATHS / paths, 0.25) * below[-1]
-    low, high = np.clip(np.searchsorted(below, [tail, below[-1] - tail]), 0, strikes.size - 1)
+    tail = _TAIL_PATHS / paths
+    low, high = np.clip(np.searchsorted(below, [tail, 1 - tail]), 0, strikes.size - 1)
     left = errors[low] * (1.0 if derivative else strikes / strikes[low])
     right = errors[high] * (strikes[high] / strikes if derivative else 1.0)
     index = np.arange(strikes.size)

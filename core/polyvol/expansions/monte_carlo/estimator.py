@@ -56,10 +56,9 @@ class Estimator:
         nothing = Curves.zero(strikes.size)
         return cls(problem, grids, strikes, None, control, nothing, nothing)
 
-    def residual(self, histograms: Floats, paths: int) -> Curves:
-        """The sample's law less that of its control, from histograms of shape (..., laws, BINS, 2) of `paths` each."""
-        totals = histograms[..., :1].sum(axis=-2, keepdims=True) if self.problem.keeps_mass else paths
-        histograms = histograms / totals
+    def residual(self, histograms: Floats) -> Curves:
+        """The sample's law less that of its control, from histograms of shape (..., laws, BINS, 2)."""
+        histograms = histograms / histograms[..., :1].sum(axis=-2, keepdims=True)
         sample = Curves.of(histograms[..., 0, :, :], self.strikes)
         if self.geometric is None:
             return sample
@@ -67,7 +66,7 @@ class Estimator:
 
     def estimate(self, histograms: Floats, paths: int, earlier: Estimate | None = None) -> Estimate:
         """From each replicate's fine and coarse histograms, of `paths` each; or from fine ones and an earlier estimate."""
-        laws, pooled = self.residual(histograms, paths).plus(self.known), histograms[:, 0, 0].sum(axis=0)
+        laws, pooled = self.residual(histograms).plus(self.known), histograms[:, 0, 0].sum(axis=0)
         response = Curves.zero(self.strikes.size)
         if self.problem.mean_is_exact:
             shortfalls = self.problem.mean - laws.mean

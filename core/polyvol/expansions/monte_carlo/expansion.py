@@ -8,9 +8,10 @@ import numpy as np
 from polyvol.arrays import Floats
 from polyvol.expansions.base import Checkpoint, Tangents
 from polyvol.expansions.monte_carlo.effort import Simulation
-from polyvol.expansions.monte_carlo.errors import Errors, held_in_tails, widened
+from polyvol.expansions.monte_carlo.errors import Errors, held_in_tails, held_near_bulk, widened
 from polyvol.expansions.monte_carlo.table import Table, interpolation_errors, smoothed_derivatives
 from polyvol.expansions.monte_carlo.tangents import BumpedPaths
+from polyvol.expansions.underlying import PriceRatio
 
 _EMPTY_MASS = 1e-10  # the table ends where less than this lies beyond
 _MARGIN = 9  # strikes kept past that
@@ -34,13 +35,12 @@ class SimulatedLaw:
         problem, law, kept = estimator.problem, estimate.law, _occupied(estimate.masses)
         strikes, mean = estimator.strikes[kept], problem.mean or float(law.mean[0])
         values = np.vstack([law.puts[kept], law.below[kept], smoothed_derivatives(strikes, law.below[kept])])
-        errors = _errors(simulation, Table(strikes, values), kept, mean)
-        if problem.keeps_mass:
-            values[1, -1] = 1.0
-        shortfall = _shortfall(simulation)
-        if not (problem.resolves(schedule) and np.isfinite(values).all() and math.isfinite(mean)):
-            values, errors, mean = np.nan_to_num(values), np.full_like(errors, math.inf), np.nan_to_num(mean)
+        errors, shortfall = _errors(simulation, Table(strikes, values), kept, mean), _shortfall(simulation)
+        if not (np.isfinite(errors).all() and np.isfinite(values).all()):
+            values, errors = np.nan_to_num(values, posinf=0.0, neginf=0.0), np.full_like(errors, math.inf)
+            mean = mean if math.isfinite(mean) else 1.0
             shortfall = "The volatility moves too fast to be simulated within the limit on time steps."
+        values[1, -1] = 1.0
         bumps = BumpedPaths(estimator, schedule, estimate.response, estimate.paths, kept, seed)
         return cls(Table(strikes, values), errors, mean, estimate.paths, shortfall, bumps)
 
@@ -49,11 +49,7 @@ class SimulatedLaw:
         return self.table.strikes.nbytes + self.table.values.nbytes + self.errors.nbytes + self.bumps.nbytes
 
     def puts(self, strikes: Floats, derivative: int = 0) -> tuple[Floats, Floats]:
-        knots = self.table.strikes
-        errors = np.interp(strikes, knots, self.errors[derivative])
-        if derivative == 0:
-            errors *= np.minimum(strikes / knots[0], 1.0)
-        return self.table.at(strikes, derivative), errors
+        return self.table.at(strikes, derivative), np.interp(strikes, self.table.strikes, self.errors[derivative])
 
     def tangents(self, checkpoint: Checkpoint) -> Tangents:
         return self.bumps.tangents(checkpoint)
@@ -66,24 +62,28 @@ def _occupied(masses: Floats) -> slice:
 
 
 def _errors(simulation: Simulation, table: Table, kept: slice, mean: float) -> Floats:
-    estimator, _, estimate = simulation
+    estimator, schedule, estimate = simulation
     problem, known, strikes, values = estimator.problem, estimator.known_errors, table.strikes, table.values
     below = np.cumsum(estimate.masses)[:-1][kept] / estimate.masses.sum()
 
     def simulated(errors: Errors, derivative: int) -> Floats:
         between = interpolation_errors(strikes, values[derivative], values[derivative + 1])
-        total = errors.sampling[kept] + errors.stepping[kept] + widened(between, 2)
+        total = errors.sampling[kept] + problem.stiffness(schedule) * errors.stepping[kept] + widened(between, 2)
+        if derivative or not isinstance(problem.underlying, PriceRatio):  # one allowance for all strikes: no loss
+            total = held_near_bulk(total, below)
         return held_in_tails(total, strikes, below, estimate.paths, derivative)
 
     puts = simulated(estimate.put_errors, 0) + problem.thinning_error + _LATTICE_ERROR * np.minimum(strikes, mean)
     puts += known.puts[kept] - estimate.response.puts[kept] * known.mean
     slopes = simulated(estimate.below_errors, 1) + known.below[kept] + problem.thinning_error / problem.deviation
+    if not problem.is_martingale:  # a forward ratio's weights were scaled to mean 1, which they may not have
+        lost = abs(1 - estimate.masses.sum() / estimate.paths)
+        puts, slopes = puts + lost * values[0], slopes + lost * values[1]
     # Beyond the table a put falls to zero on the left, and a call on the right.
-    puts[0] += abs(values[0, 0])
-    puts[-1] += abs(values[0, -1] - strikes[-1] + mean) if problem.keeps_mass else math.inf
+    puts[[0, -1]] += np.abs([values[0, 0], values[0, -1] - strikes[-1] + mean])
     slopes[[0, -1]] += np.abs([values[1, 0], 1 - values[1, -1]]) + _LATTICE_ERROR
     window = 4 * np.gradient(strikes)
-    return np.nan_to_num([puts, slopes, slopes / window, slopes / window**2], nan=math.inf, posinf=math.inf)
+    return np.array([puts, slopes, slopes / window, slopes / window**2])
 
 
 def _shortfall(simulation: Simulation) -> str:

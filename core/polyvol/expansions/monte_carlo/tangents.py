@@ -81,6 +81,6 @@ class BumpedPaths:
             change = Curves.zero(self.estimator.strikes.size)
             for factor, process in row:
                 histogram = sampler.histograms(process, grids, 1, range(blocks), 1)[0, 0]
-                change = change.plus(self.estimator.residual(histogram, blocks * LANES), factor)
+                change = change.plus(self.estimator.residual(histogram), factor)
             changes.append(change)
         return Curves(*map(np.array, zip(*changes, strict=True)))
