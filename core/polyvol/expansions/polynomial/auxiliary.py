@@ -27,6 +27,7 @@ from polyvol.models.dynamics import VARIANCE, covariance_offset
 
 _NODES, _NODE_WEIGHTS = hermite_e.hermegauss(13)
 _NODE_WEIGHTS /= _NODE_WEIGHTS.sum()
+_GAMMA_WIDENING = 1.2  # the default Gamma's variance over the variable's; the paper takes 2, which settles more slowly
 _WIDE_WEIGHT = 0.05  # of the Gaussian that thickens a mixture's tails
 _MARGIN = 1e-4  # by which the paper's wide Gaussian exceeds the least std that makes the series converge
 
@@ -34,10 +35,10 @@ _MARGIN = 1e-4  # by which the paper's wide Gaussian exceeds the least std that 
 def auxiliary_density(choice: Auxiliary | None, variable: Variable, statistics: Statistics) -> Floats:
     """The mixture that `choice` names for this variable, or the default one."""
     match choice:
-        case None if variable.is_log:
-            return _fitted_gaussians(*statistics)
-        case None | GammaAuxiliary():
-            return _two_gammas(statistics) if variable.is_log else _gamma(variable, statistics)
+        case None:
+            return _fitted_gaussians(*statistics) if variable.is_log else _gamma(variable, statistics, _GAMMA_WIDENING)
+        case GammaAuxiliary():
+            return _two_gammas(statistics) if variable.is_log else _gamma(variable, statistics, 2.0)
         case GaussianAuxiliary():
             return _gaussians([1.0], statistics.mean, max(math.sqrt(statistics.variance), _safe_std(variable)))
         case TwoGaussians():
@@ -72,7 +73,10 @@ def _fitted_gaussians(mean: float, variance: float, skewness: float, kurtosis: f
     """
     excess = min(max(kurtosis - 3, 0.0), 12.0)
     skewness = min(max(skewness, -2.5), 2.5)
-    eta = max(math.sqrt(max(excess - skewness * skewness, 0.0) / 12), abs(skewness) / (6 * 0.85), 1e-9)
+    # At a higher r the Gaussians overlap less. Their sum ripples, which no polynomial of low degree sees, so the ripple
+    # must stay well below the error that the skewness brings anyway.
+    most = min(0.48 + abs(skewness) / 2, 0.68)
+    eta = max(math.sqrt(max(excess - skewness * skewness, 0.0) / 12), abs(skewness) / (6 * most), 1e-9)
     r = skewness / (6 * eta)
     mixture = np.zeros((_NODES.size, 4))
     first = second = 0.0
@@ -156,12 +160,12 @@ def _matching_std(others: Floats, variable: Variable, std: float, power: int) ->
     return std * (missing / _WIDE_WEIGHT / special.factorial2(power - 1)) ** (1 / power)
 
 
-def _gamma(variable: Variable, statistics: Statistics) -> Floats:
-    """The paper's choice: from the integral's lower bound, with its mean and twice its variance."""
+def _gamma(variable: Variable, statistics: Statistics, widening: float) -> Floats:
+    """A Gamma from the integral's lower bound, with its mean and `widening` times its variance."""
     mean, variance, _, _ = statistics
     origin = min(variance_range(variable)[0] * variable.length, mean - 0.01 * math.sqrt(variance))
     origin = max(origin, mean - 1e3 * math.sqrt(variance))  # a larger shape would only add rounding
-    scale = 2 * variance / (mean - origin)
+    scale = widening * variance / (mean - origin)
     return np.array([[1.0, origin, scale, (mean - origin) / scale]])
 
 

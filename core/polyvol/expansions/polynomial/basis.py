@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from polyvol.arrays import Floats
-from polyvol.compiled import inline, kernel
+from polyvol.compiled import inline, kernel, leaf
+from polyvol.compiled.lanes import ENTRY, entrywise, load, repeated, store
 
 WEIGHT, LOCATION, SCALE, SHAPE = range(4)
 
@@ -50,58 +51,67 @@ def recurrence(shape: float, n: int) -> tuple[float, float]:
 def _lanczos(mixture: Floats, order: int, mean: float, std: float) -> tuple[Floats, Floats, Floats, Floats]:
     """Proposition 2.2 with normalised vectors, which are then the qᵏ of Proposition 2.3.
 
-    The Gaussian of the Hermite moments goes along as a last component with no weight.
+    The Gaussian of the Hermite moments goes along as a last component with no weight. Every array has a row for each
+    degree j, between two rows of zeros, and a column for each component, padded to whole `Lanes`.
     """
     count, size = len(mixture), order + 1
-    # Each component's Jacobi matrix, about `mean`. A row of zeros before and after spares the loops their edge cases.
-    weights, diagonals, sides = np.zeros(count + 1), np.zeros((size + 2, count + 1)), np.zeros((size + 2, count + 1))
-    for j in range(size):
-        sides[j + 1, count] = std * math.sqrt(j)
-        for k in range(count):
-            a, b = recurrence(mixture[k, SHAPE], j)
-            weights[k] = mixture[k, WEIGHT]
-            diagonals[j + 1, k] = mixture[k, LOCATION] - mean + mixture[k, SCALE] * a
-            sides[j + 1, k] = mixture[k, SCALE] * b
-    width = count + 1
-    main, side = diagonals.ravel(), sides.ravel()
-    previous, current, product = np.zeros(main.size), np.zeros(main.size), np.zeros(main.size)
-    for k in range(width):
+    blocks = count // ENTRY + 1
+    width = blocks * ENTRY
+    weights, main, side = _jacobi_matrices(mixture, size, width, mean, std)
+    previous, current, product, spare = np.zeros(main.size), np.zeros(main.size), np.zeros(main.size), np.empty(ENTRY)
+    for k in range(count + 1):
         current[width + k] = 1.0
     diagonal, off_diagonal = np.zeros(size), np.zeros(size)
     in_components, in_hermite = np.zeros((size, count, size)), np.zeros((size, size))
     for n in range(size):
         for j in range(n + 1):
             in_hermite[n, j] = current[(j + 1) * width + count]
-            for k in range(count):
+        for k in range(count):
+            for j in range(n + 1):
                 in_components[n, k, j] = weights[k] * current[(j + 1) * width + k]
         if n == order:
             break
-        stop = (n + 3) * width
-        _tridiagonal(main[width:stop], side[width:], side[2 * width :], current, width, product[width:])
-        a, b = _inner(weights, product, current, n + 2), off_diagonal[n]
+        stop = (n + 3) * blocks
+        for i in range(blocks, stop):
+            below = entrywise(load(side, i), load(current, i - blocks))
+            above = entrywise(load(side, i + blocks), load(current, i + blocks))
+            store(product, i, below + entrywise(load(main, i), load(current, i)) + above)
+        a, b = _inner(weights, product, current, stop, spare), off_diagonal[n]
         for i in range(stop):
-            previous[i] = product[i] - a * current[i] - b * previous[i]
-        norm = math.sqrt(_inner(weights, previous, previous, n + 3))
+            store(previous, i, load(product, i) - a * load(current, i) - b * load(previous, i))
+        norm = math.sqrt(_inner(weights, previous, previous, stop, spare))
         for i in range(stop):
-            previous[i] *= 1 / norm
+            store(previous, i, (1 / norm) * load(previous, i))
         previous, current = current, previous
         diagonal[n], off_diagonal[n + 1] = a + mean, norm
     return diagonal, off_diagonal, in_components, in_hermite
 
 
 @inline
-def _tridiagonal(main: Floats, below: Floats, above: Floats, vector: Floats, width: int, product: Floats) -> None:
-    here, after = vector[width:], vector[2 * width :]
-    for i in range(main.size):
-        product[i] = below[i] * vector[i] + main[i] * here[i] + above[i] * after[i]
+def _jacobi_matrices(mixture: Floats, size: int, width: int, mean: float, std: float) -> tuple[Floats, Floats, Floats]:
+    """The weights, and the diagonal (less `mean`) and the side of each component's tridiagonal matrix."""
+    weights, main, side = np.zeros(width), np.zeros((size + 2) * width), np.zeros((size + 2) * width)
+    for j in range(size):
+        root = math.sqrt(j)
+        side[(j + 1) * width + len(mixture)] = std * root
+        for k in range(len(mixture)):
+            a, b = recurrence(mixture[k, SHAPE], j) if mixture[k, SHAPE] else (0.0, root)
+            weights[k] = mixture[k, WEIGHT]
+            main[(j + 1) * width + k] = mixture[k, LOCATION] - mean + mixture[k, SCALE] * a
+            side[(j + 1) * width + k] = mixture[k, SCALE] * b
+    return weights, main, side
 
 
-@inline
-def _inner(weights: Floats, left: Floats, right: Floats, rows: int) -> float:
-    total, width = 0.0, weights.size
-    for k in range(width):
-        part = 0.0
-        for i in range(width + k, rows * width, width):
-            part += left[i] * right[i]
-        total += weights[k] * part
-    return total
+@leaf
+def _inner(weights: Floats, left: Floats, right: Floats, stop: int, spare: Floats) -> float:
+    blocks, total = weights.size // ENTRY, repeated(0.0)
+    for block in range(blocks):
+        part = repeated(0.0)
+        for i in range(block, stop, blocks):
+            part = part + entrywise(load(left, i), load(right, i))
+        total = total + entrywise(load(weights, block), part)
+    store(spare, 0, total)
+    inner = 0.0
+    for lane in range(ENTRY):
+        inner += spare[lane]
+    return inner

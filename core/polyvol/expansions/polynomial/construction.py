@@ -5,10 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from polyvol.arrays import Floats
 from polyvol.black import allowed_errors
 from polyvol.errors import PricingError
 from polyvol.expansions.base import Checkpoint, never_stop
 from polyvol.expansions.moments import Statistics
+from polyvol.expansions.moments.hermite import typical_state
 from polyvol.expansions.polynomial import multivariate
 from polyvol.expansions.polynomial.check import standard_grid
 from polyvol.expansions.polynomial.expansion import Against, PolynomialExpansion, Sum
@@ -30,9 +32,11 @@ from polyvol.expansions.underlying import (
 )
 from polyvol.models import Heston, Model
 
-_HOPEFUL_KURTOSIS = 0.9  # above this excess kurtosis the check almost never passes
+_HOPEFUL_KURTOSIS = 0.6  # above this excess kurtosis the check almost never passes
 _HOPEFUL_FIXINGS = 32  # the cost grows with each, and the cosine series is then the cheaper
-_LOOSEST = 2e-4  # at a looser tolerance than this, prices would pass whose Greeks are more than 1% off
+_SHARP_ENOUGH = 5e-5  # an error in P(U < x) that leaves gamma and the sensitivities within 1%, whatever the tolerance
+_MARGIN = 0.9  # for what may happen between two points of the grid
+_CALM_STATE = 0.25  # moves of GARCH's variance, over its level, up to which its sensitivity to ρ is good to 1%
 _FINE_GRID = standard_grid(128)
 _NAMED_SETTINGS = (
     "The error is measured against the polynomial series with default settings, and includes that one's own. "
@@ -72,8 +76,10 @@ def attempt(
     """The series, if its error bound meets the tolerance at every strike, for puts and for digitals."""
     if isinstance(underlying, ArithmeticMean) or len(getattr(underlying, "times", ())) > _HOPEFUL_FIXINGS:
         return None
-    if not (isinstance(underlying, IntegratedVariance) or model.dynamics().is_polynomial):
-        return None
+    if model.root_covariance and not isinstance(underlying, IntegratedVariance):
+        level, moves = typical_state(model.dynamics().coefficients, underlying.maturity)
+        if moves > _CALM_STATE * level or not model.dynamics().is_polynomial:
+            return None
     variable = Variable.of(model, underlying)
     statistics = variable.quick_statistics()
     if not (statistics.kurtosis - 3 < _HOPEFUL_KURTOSIS and statistics.variance > 0):
@@ -142,9 +148,8 @@ def _arithmetic(
     return replace(expansion, bound=Against(default), shortfall=_NAMED_SETTINGS)
 
 
-def _passes(expansion: PolynomialExpansion, underlying: Underlying, strikes: np.ndarray, tolerance: float) -> bool:
+def _passes(expansion: PolynomialExpansion, underlying: Underlying, strikes: Floats, tolerance: float) -> bool:
     """Whether the errors are within what is allowed on a fine grid, between its points, and beyond its ends."""
-    tolerance = min(tolerance, _LOOSEST)
     if expansion.order < LEAST_ORDER:
         return False
     puts, errors = expansion.puts(strikes)
@@ -154,7 +159,6 @@ def _passes(expansion: PolynomialExpansion, underlying: Underlying, strikes: np.
         between = np.maximum(errors[1:], errors[:-1]) <= np.minimum(allowed[1:], allowed[:-1])
         if not (between.all() and max(errors[0], errors[-1]) <= floor):
             return False
-    # An asset digital's error is the strike times a cash digital's, plus the put's. Strikes far above the mean are
-    # left to the pricer, since neither has any value left to lose there.
-    masses = expansion.puts(strikes, 1)[1]
-    return bool(masses.max() <= DIGITAL_ALLOWANCE * tolerance)
+    cash = expansion.puts(strikes, 1)[1]
+    asset = 0.0 if isinstance(underlying, IntegratedVariance) else (strikes * cash + errors).max()
+    return bool(cash.max() <= _SHARP_ENOUGH and max(cash.max(), asset) <= _MARGIN * DIGITAL_ALLOWANCE * tolerance)

@@ -31,8 +31,8 @@ class Bound(Protocol):
     @property
     def nbytes(self) -> int: ...
 
-    def at(self, strikes: Floats, derivative: int, values: Floats) -> Floats:
-        """A bound on the error of `values`, which are a derivative of p at `strikes`."""
+    def apply(self, strikes: Floats, derivative: int, values: Floats, mean: float) -> tuple[Floats, Floats]:
+        """The series' `values` of a derivative of p at `strikes`, with a bound on the error of each."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,8 +60,8 @@ class PolynomialExpansion:
         return self.series.nbytes + self.bound.nbytes
 
     def puts(self, strikes: Floats, derivative: int = 0) -> tuple[Floats, Floats]:
-        values = self.series.puts(strikes, derivative)
-        return values, self.bound.at(strikes, derivative, values)
+        strikes = np.array(strikes, dtype=np.float64)  # a read-only array would compile every kernel again
+        return self.bound.apply(strikes, derivative, self.series.puts(strikes, derivative), self.mean)
 
     def payoff_coefficients(self, strikes: Floats, derivative: int = 0) -> Floats:
         """The fₙ of `puts`, shape (strikes, order + 1)."""
@@ -88,7 +88,7 @@ class Against(NamedTuple):
     def nbytes(self) -> int:
         return self.default.nbytes
 
-    def at(self, strikes: Floats, derivative: int, values: Floats) -> Floats:
+    def apply(self, strikes: Floats, derivative: int, values: Floats, mean: float) -> tuple[Floats, Floats]:
         trusted, errors = self.default.puts(strikes, derivative)
         with np.errstate(all="ignore"):
-            return np.fmin(np.abs(values - trusted) + errors, np.inf)
+            return values, np.fmin(np.abs(values - trusted) + errors, np.inf)

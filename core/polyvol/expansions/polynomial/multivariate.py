@@ -8,7 +8,7 @@ import numpy as np
 
 from polyvol.arrays import Floats
 from polyvol.expansions.base import Checkpoint
-from polyvol.expansions.polynomial.check import SAFETY, Envelope, standard_grid, truncation, window
+from polyvol.expansions.polynomial.check import SAFETY, Envelope, safety_factor, standard_grid, truncation, window
 from polyvol.expansions.polynomial.expansion import PolynomialExpansion
 from polyvol.expansions.polynomial.least_squares import Factor, Projection, sampling_error
 from polyvol.expansions.polynomial.options import PolynomialOptions
@@ -62,7 +62,8 @@ def arithmetic_expansion(
 
     strikes = np.exp(std * _GRID - std * std / 2)
     puts, masses = (outcomes.puts(series.terms, strikes, derivative) for derivative in (0, 1))
-    _, errors = truncation(puts, masses, series.likelihood, strikes, 1.0, max(returns.order, _LEAST_ORDER), 0.0)
+    least, safety = max(returns.order, _LEAST_ORDER), safety_factor(returns.excess_kurtosis) / 2
+    _, errors = truncation(puts, masses, series.likelihood, strikes, 1.0, least, safety, 0.0)
     deviations = outcomes.arrange(projection.deviations(likelihood, checkpoint))
     for derivative in (0, 1):
         errors[derivative] += sampling_error(outcomes.puts(deviations, strikes, derivative)).max()

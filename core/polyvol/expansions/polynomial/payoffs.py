@@ -29,17 +29,20 @@ _CHUNK = 8 * ENTRY  # strikes at a time, so that the work stays in the fastest c
 _T, _DENSITY, _MASS, _PARTIAL, _POINT, _STRIKE = range(6)
 
 
-def put_sums(mixture: Floats, weights: Floats, strikes: Floats, derivative: int, is_log: bool) -> Floats:
+def put_sums(
+    mixture: Floats, weights: Floats, strikes: Floats, derivative: int, is_log: bool, is_basis: bool = False
+) -> Floats:
     """Σ weights[row, k, j] × (coefficient j under component k) of the put or one of its derivatives in the strike.
 
     The mixture is a law of the underlying itself, or with `is_log` of its logarithm. The shape is (rows, strikes).
+    With `is_basis`, row n is Hₙ, which has no weight beyond j = n.
     """
-    strikes = np.array(strikes, dtype=np.float64)
+    strikes = strikes if strikes.flags.carray else strikes.copy()  # or the kernel would be compiled again
     points = np.log(strikes) if is_log else strikes
     gammas = _gamma_integrals(mixture, points, is_log) if _has_gamma(mixture) else _NO_GAMMAS
-    sums = _sums(mixture, weights, points, strikes, gammas, derivative, is_log)
+    sums = _sums(mixture, weights, points, strikes, gammas, derivative, is_log, is_basis)
     if is_log and derivative == 3:
-        sums = (sums - _sums(mixture, weights, points, strikes, gammas, 2, is_log)) / strikes
+        sums = (sums - _sums(mixture, weights, points, strikes, gammas, 2, is_log, is_basis)) / strikes
     return sums / strikes if is_log and derivative >= 2 else sums
 
 
@@ -67,7 +70,14 @@ def _gamma_integrals(mixture: Floats, points: Floats, is_log: bool) -> Floats:
 
 @kernel
 def _sums(
-    mixture: Floats, weights: Floats, points: Floats, strikes: Floats, gammas: Floats, derivative: int, is_log: bool
+    mixture: Floats,
+    weights: Floats,
+    points: Floats,
+    strikes: Floats,
+    gammas: Floats,
+    derivative: int,
+    is_log: bool,
+    is_basis: bool,
 ) -> Floats:
     """Sums of fₙ, Bₙ, Dₙ or Dₙ′ for a derivative of 0, 1, 2 or 3. A `Lanes` here is just 16 strikes."""
     rows, _, orders = weights.shape
@@ -94,9 +104,8 @@ def _sums(
                 _fill(table, starts, block, factors, k if shape else len(mixture), location, scale, derivative, is_log)
                 for row in range(rows):
                     total = load(totals, block * rows + row)
-                    for n in range(orders):
-                        if weights[row, k, n] != 0:
-                            total = multiply_add(weights[row, k, n], load(table, n), total)
+                    for n in range(row + 1 if is_basis else orders):
+                        total = multiply_add(weights[row, k, n], load(table, n), total)
                     store(totals, block * rows + row, total)
         for row in range(rows):
             for i in range(count):

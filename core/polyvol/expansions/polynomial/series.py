@@ -45,6 +45,7 @@ class Series:
     std: float
     likelihood: Floats
     weights: Floats
+    tangent_order: int
 
     @property
     def nbytes(self) -> int:
@@ -54,28 +55,31 @@ class Series:
         return put_sums(self.mixture, self.weights, strikes, derivative, self.variable.is_log)[0]
 
     def payoff_coefficients(self, strikes: Floats, derivative: int) -> Floats:
-        return put_sums(self.mixture, self.basis().in_components, strikes, derivative, self.variable.is_log).T
+        return put_sums(self.mixture, self.basis().in_components, strikes, derivative, self.variable.is_log, True).T
 
     def auxiliary_density(self, points: Floats) -> Floats:
         return density(self.mixture, points)
 
     def tangents(self, checkpoint: Checkpoint) -> SeriesTangents:
         checkpoint()
-        basis = self.basis()
+        basis = orthonormal_basis(self.mixture, self.tangent_order, self.centre, self.std)
         with np.errstate(all="ignore"):
             likelihood, mean = self.likelihood_tangents(basis)
-            weights = likelihood @ basis.in_components.reshape(self.likelihood.size, -1)
-        return SeriesTangents(self.mixture, weights.reshape(-1, *self.weights.shape[1:]), self.variable.is_log, mean)
+            weights = likelihood @ basis.in_components.reshape(self.tangent_order + 1, -1)
+        return SeriesTangents(
+            self.mixture, weights.reshape(mean.size, len(self.mixture), -1), self.variable.is_log, mean
+        )
 
     def likelihood_tangents(self, basis: Basis | None = None) -> tuple[Floats, Floats]:
         """The derivatives of the ℓₙ and of E[U], in every row of `Tangents`."""
-        variable, size = self.variable, self.likelihood.size
+        variable, in_hermite = self.variable, (basis or self.basis()).in_hermite
+        size = len(in_hermite)
         directions = with_tangents(variable.model, variable.start + variable.length)
         found = variable.moments(max(size - 1, _MEAN_ORDER), self.centre, self.std, directions)[0]
         moments = np.vstack([found[1:], np.zeros_like(found[0])])  # the last row is TILT's
         moments[:, 0] = 0.0
         mean = mean_terms(variable, moments[:, : _MEAN_ORDER + 1], self.centre, self.std).sum(axis=1)
-        return moments[:, :size] @ (basis or self.basis()).in_hermite.T, mean
+        return moments[:, :size] @ in_hermite.T, mean
 
     def basis(self) -> Basis:
         """Built again rather than kept: it is N times the size of the rest."""
@@ -101,13 +105,13 @@ class Terms:
 
     def payoff_coefficients(self, strikes: Floats, derivative: int) -> Floats:
         """Shape (orders, strikes)."""
-        return put_sums(self.mixture, self.basis.in_components, strikes, derivative, self.variable.is_log)
+        return put_sums(self.mixture, self.basis.in_components, strikes, derivative, self.variable.is_log, True)
 
-    def truncated(self, order: int) -> Series:
+    def truncated(self, order: int, tangent_order: int) -> Series:
         size = order + 1
         likelihood, coefficients = self.likelihood[:size], self.basis.in_components[:size]
         weights = (likelihood @ coefficients.reshape(size, -1)).reshape(1, len(self.mixture), -1)[:, :, :size].copy()
-        return Series(self.variable, self.mixture, self.centre, self.std, likelihood, weights)
+        return Series(self.variable, self.mixture, self.centre, self.std, likelihood, weights, tangent_order)
 
 
 def mean_terms(variable: Variable, moments: Floats, centre: float, std: float) -> Floats:

@@ -6,8 +6,9 @@ import numpy as np
 
 from polyvol.arrays import Floats
 from polyvol.expansions.moments import Statistics
+from polyvol.expansions.moments.exponential import GROWTH_PER_STEP
 from polyvol.expansions.polynomial.auxiliary import auxiliary_density
-from polyvol.expansions.polynomial.check import SAFETY, Envelope, standard_grid, truncation
+from polyvol.expansions.polynomial.check import SAFETY, Envelope, safety_factor, standard_grid, truncation
 from polyvol.expansions.polynomial.expansion import PolynomialExpansion
 from polyvol.expansions.polynomial.options import PolynomialOptions
 from polyvol.expansions.polynomial.series import Series, Terms, mean_terms
@@ -15,6 +16,7 @@ from polyvol.expansions.polynomial.variable import LEAST_ORDER, Variable, moment
 
 HIGHEST_DEFAULT_ORDER = 24
 NAMED_AUXILIARY_ORDER = 20  # the paper's choice
+_LEAST_TANGENT_ORDER = 14
 _GRID = standard_grid(32)
 _LARGEST_LOG = 200.0
 
@@ -25,7 +27,8 @@ def default_expansion(variable: Variable, statistics: Statistics, highest: int) 
     strikes, spread = strike_grid(variable, statistics, _GRID)
     mean, mean_error = _mean(terms, statistics)
     puts, masses = terms.payoff_coefficients(strikes, 0), terms.payoff_coefficients(strikes, 1)
-    order, errors = truncation(puts, masses, terms.likelihood, strikes, mean, LEAST_ORDER, SAFETY * terms.remainder)
+    safety, relative = safety_factor(statistics.kurtosis - 3), SAFETY * terms.remainder
+    order, errors = truncation(puts, masses, terms.likelihood, strikes, mean, LEAST_ORDER, safety, relative)
     if mean_error:
         errors[0] += mean_error
     shortfall = (
@@ -33,14 +36,16 @@ def default_expansion(variable: Variable, statistics: Statistics, highest: int) 
         "Heavy tails make it diverge, and then a higher order does not help. Use method auto."
     )
     envelope = Envelope(strikes, errors, spread / math.sqrt(order + 1))
-    return PolynomialExpansion(terms.truncated(order), envelope, mean, shortfall)
+    # Exploding moments take several steps. Sensitivities need fewer digits than prices, and do without the last terms.
+    tangent_order = min(max(variable.highest_order(order, GROWTH_PER_STEP), _LEAST_TANGENT_ORDER), order)
+    return PolynomialExpansion(terms.truncated(order, tangent_order), envelope, mean, shortfall)
 
 
 def named_series(variable: Variable, statistics: Statistics, options: PolynomialOptions, order: int) -> Series:
     terms = Terms(variable, statistics, auxiliary_density(options.auxiliary, variable, statistics), order)
     if terms.likelihood.size <= order or not np.isfinite(terms.likelihood).all():
         raise moments_out_of_range(order)
-    return terms.truncated(order)
+    return terms.truncated(order, order)
 
 
 def strike_grid(variable: Variable, statistics: Statistics, distances: Floats) -> tuple[Floats, float]:

@@ -69,11 +69,14 @@ class Variable(NamedTuple):
             return integrated_variance_statistics(self.dynamics, self.length)
         return sum_statistics(self.dynamics.coefficients, self.periods, self.start, False, 0.0, _USEFUL_GROWTH / 4)
 
+    def highest_order(self, order: int, max_growth: float) -> int:
+        """The highest order, up to `order`, whose moments grow no faster than exp(max_growth)."""
+        return finite_order(self.dynamics.coefficients, self.start + self.length, order, max_growth)
+
     def useful_order(self, order: int) -> int:
         """`order`, or less where the moments explode."""
-        coefficients, maturity = self.dynamics.coefficients, self.start + self.length
-        least = finite_order(coefficients, maturity, min(order, LEAST_ORDER), MAX_GROWTH)
-        return max(finite_order(coefficients, maturity, order, _USEFUL_GROWTH), least)
+        useful = self.highest_order(order, _USEFUL_GROWTH)
+        return useful if useful >= LEAST_ORDER else self.highest_order(min(order, LEAST_ORDER), MAX_GROWTH)
 
     def moments(self, order: int, mean: float, std: float, directions: Floats | None = None) -> tuple[Floats, float]:
         """`hermite_moments` up to `order`, or as far as they are finite."""
