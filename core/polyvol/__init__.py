@@ -2,7 +2,16 @@
 
 from polyvol.black import ImpliedVols, implied_vol
 from polyvol.calibration import Calibration, CalibrationProgress, Quotes, calibrate
-from polyvol.contracts import Asian, Digital, European, ForwardStart, PiecewiseLinear, VarianceOption, VarianceSwap
+from polyvol.contracts import (
+    Asian,
+    Digital,
+    European,
+    ForwardStart,
+    PathPayoff,
+    PiecewiseLinear,
+    VarianceOption,
+    VarianceSwap,
+)
 from polyvol.errors import InvalidInput, Notice, PricingError
 from polyvol.expansions.polynomial.options import (
     GammaAuxiliary,
@@ -43,6 +52,7 @@ __all__ = [
     "Mixture",
     "Model",
     "Notice",
+    "PathPayoff",
     "PiecewiseLinear",
     "PolynomialOptions",
     "Pricer",

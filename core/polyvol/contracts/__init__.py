@@ -3,6 +3,7 @@
 from polyvol.contracts.asian import Asian
 from polyvol.contracts.claim import Contract
 from polyvol.contracts.forward_start import ForwardStart
+from polyvol.contracts.path_payoff import PathPayoff
 from polyvol.contracts.terminal import Digital, European, PiecewiseLinear
 from polyvol.contracts.variance import VarianceOption, VarianceSwap
 
@@ -12,6 +13,7 @@ __all__ = [
     "Digital",
     "European",
     "ForwardStart",
+    "PathPayoff",
     "PiecewiseLinear",
     "VarianceOption",
     "VarianceSwap",

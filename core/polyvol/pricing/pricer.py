@@ -1,22 +1,23 @@
 """The library's front door."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from polyvol.arrays import Floats
-from polyvol.contracts import Contract, VarianceSwap
+from polyvol.contracts import Contract, PathPayoff, VarianceSwap
 from polyvol.errors import InvalidInput, Notice, PricingError
 from polyvol.expansions.base import Checkpoint, Expansion, Tangents, never_stop
 from polyvol.expansions.polynomial import PolynomialExpansion
 from polyvol.expansions.polynomial.options import PolynomialOptions
-from polyvol.expansions.underlying import Underlying
+from polyvol.expansions.underlying import PriceRatio, Underlying
 from polyvol.market import Market
 from polyvol.models import Model
 from polyvol.pricing.cache import Cache, CacheInfo
 from polyvol.pricing.greeks import GREEKS, UNITS, Greeks
+from polyvol.pricing.path_pricing import PathValuation
 from polyvol.pricing.result import Result
 from polyvol.pricing.selection import METHODS, Recipe
 from polyvol.pricing.series import series_terms
@@ -43,7 +44,7 @@ class Pricer:
         self,
         model: Model,
         market: Market,
-        contract: Contract,
+        contract: Contract | PathPayoff,
         *,
         method: str = "auto",
         tolerance: float = DEFAULT_TOLERANCE,
@@ -68,6 +69,12 @@ class Pricer:
             sensitivities = list(model.values())
         elif len(sensitivities):
             sensitivities = _check_names("sensitivities", sensitivities, model.values())
+        if isinstance(contract, PathPayoff):
+            recipe = _recipe(model, PriceRatio(contract.times(market)[-1]), method, tolerance, polynomial, seed)
+            path = PathValuation(self._cache, recipe, market, contract, checkpoint)
+            result = path.result(with_series=bool(polynomial and polynomial.series))
+            _add_derivatives(result, path, greeks, sensitivities, units, np.atleast_1d)
+            return result
         claim = contract.claim(market)
         recipe = _recipe(model, claim.underlying, method, tolerance, polynomial, seed, claim.payoff.base == "none")
         expansion, cached = self._expansion(recipe, checkpoint)
@@ -107,13 +114,7 @@ class Pricer:
                 warnings.append(_NO_SERIES)
         if greeks or len(sensitivities):
             partials = Greeks(valuation, model, market, contract, lambda: self._tangents(recipe, expansion, checkpoint))
-            with np.errstate(all="ignore"):
-                for name in greeks:
-                    unit = GREEKS[name] if units == "trader" else 1.0
-                    result.greeks[name] = _finite(name, unit * scaled(getattr(partials, name)()))
-                if len(sensitivities):
-                    rows = _finite("A sensitivity", scaled(partials.sensitivities(sensitivities)))
-                    result.sensitivities = dict(zip(sensitivities, rows, strict=True))
+            _add_derivatives(result, partials, greeks, sensitivities, units, scaled)
         return result
 
     def _expansion(self, recipe: Recipe, checkpoint: Checkpoint) -> tuple[Expansion, bool]:
@@ -144,6 +145,23 @@ def _recipe(
     elif options.series:
         options = replace(options, series=False)
     return Recipe(model, underlying, method, TOLERANCE.check("tolerance", tolerance), options, int(seed), mean_only)
+
+
+def _add_derivatives(
+    result: Result,
+    partials: Greeks | PathValuation,
+    greeks: Sequence[str],
+    sensitivities: Sequence[str],
+    units: str,
+    scaled: Callable[[Floats], Floats],
+) -> None:
+    with np.errstate(all="ignore"):
+        for name in greeks:
+            unit = GREEKS[name] if units == "trader" else 1.0
+            result.greeks[name] = _finite(name, unit * scaled(getattr(partials, name)()))
+        if len(sensitivities):
+            rows = _finite("A sensitivity", scaled(partials.sensitivities(sensitivities)))
+            result.sensitivities = dict(zip(sensitivities, rows, strict=True))
 
 
 def _key_bytes(recipe: Recipe) -> int:

@@ -15,7 +15,7 @@ from polyvol.models.dynamics import variance_at
 
 METHODS = ("auto", "polynomial", "cosine", "monte_carlo")
 # A log price with less variance than this has a time value below rounding in either series.
-_NEGLIGIBLE_VARIANCE = 1e-14
+NEGLIGIBLE_VARIANCE = 1e-14
 _WORTH_CHECKING = 1e-9  # today's variance × time, below which the expected variance may be negligible
 
 
@@ -63,6 +63,6 @@ class Recipe(NamedTuple):
         if variance_at(dynamics.coefficients, dynamics.coefficients[0]) * span > _WORTH_CHECKING:
             return None
         variance = integrated_variance_statistics(dynamics, underlying.maturity)[0]
-        if not variance <= _NEGLIGIBLE_VARIANCE:
+        if not variance <= NEGLIGIBLE_VARIANCE:
             return None
         return PointMass(method, model, underlying, 1.0, math.sqrt(max(variance, 0.0)))

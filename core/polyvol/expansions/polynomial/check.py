@@ -99,7 +99,7 @@ def truncation(
     errors = np.empty((2, size))
     order, calmest = min(least, orders - 1), math.inf
     for n in range(order, orders):
-        movement = _movement(puts, n, errors[0]) * _doubt(n)
+        movement = _movement(puts, n, errors[0]) * doubt(n)
         if movement <= 1.5 * calmest + 1e-13 * mean:  # where little is lost, a higher order serves the Greeks better
             order, calmest = n, min(calmest, movement)
     _movement(puts, order, errors[0])
@@ -109,16 +109,16 @@ def truncation(
         # At the ends the true values are no larger than they are here, but are not known to be any smaller.
         share = 1.0 if i == 0 or i == size - 1 else relative
         errors[0, i] = (
-            safety * _doubt(order) * errors[0, i] + share * time_value + _ROUNDING * min(strikes[i], _FAR * mean)
+            safety * doubt(order) * errors[0, i] + share * time_value + _ROUNDING * min(strikes[i], _FAR * mean)
         )
-        errors[1, i] = safety * _doubt(order) * errors[1, i] + share * tail + _ROUNDING * min(mean / strikes[i], 1.0)
+        errors[1, i] = safety * doubt(order) * errors[1, i] + share * tail + _ROUNDING * min(mean / strikes[i], 1.0)
     for row in range(2):
         _fill_gaps(errors[row], masses[0], strikes, row, order >= least)
     return order, errors
 
 
-@inline
-def _doubt(order: int) -> float:
+@kernel
+def doubt(order: int) -> float:
     """A short series has had less room to show its error."""
     return max(24 / max(order, 8), 1.0)
 

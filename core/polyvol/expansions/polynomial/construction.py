@@ -12,9 +12,10 @@ from polyvol.expansions.base import Checkpoint, never_stop
 from polyvol.expansions.moments import Statistics
 from polyvol.expansions.moments.hermite import typical_state
 from polyvol.expansions.polynomial import multivariate
-from polyvol.expansions.polynomial.check import standard_grid
+from polyvol.expansions.polynomial.check import doubt, standard_grid, window
 from polyvol.expansions.polynomial.expansion import Against, PolynomialExpansion, Sum
 from polyvol.expansions.polynomial.options import PolynomialOptions
+from polyvol.expansions.polynomial.returns import Returns
 from polyvol.expansions.polynomial.univariate import (
     HIGHEST_DEFAULT_ORDER,
     NAMED_AUXILIARY_ORDER,
@@ -22,7 +23,7 @@ from polyvol.expansions.polynomial.univariate import (
     named_series,
     strike_grid,
 )
-from polyvol.expansions.polynomial.variable import LEAST_ORDER, Variable
+from polyvol.expansions.polynomial.variable import LEAST_ORDER, Variable, require_polynomial
 from polyvol.expansions.underlying import (
     DIGITAL_ALLOWANCE,
     ArithmeticMean,
@@ -93,20 +94,15 @@ def attempt(
     return expansion if passes else None
 
 
-def require_polynomial(model: Model) -> None:
-    if not model.dynamics().is_polynomial:
-        message = "With rho ≠ 0 the GARCH log price is not polynomial, so it has no polynomial series. Use method auto."
-        raise PricingError("not_polynomial", message)
-
-
 def warm_up() -> None:
     """Compile or load every kernel of the polynomial series and of the moments."""
     model, options = Heston(v0=0.04, kappa=1.0, theta=0.04, sigma=0.1, rho=-0.5), PolynomialOptions()
     attempt(model, IntegratedVariance(0.1), 1e-4, options, 0, never_stop)
     attempt(model, PriceRatio(0.1), 1e-4, options, 0, never_stop)
     build(model, PriceRatio(0.1), 1e-4, options, 0, never_stop).tangents(never_stop)
-    multivariate.Returns.between(model, (0.1, 0.2), PolynomialOptions(order=1)).likelihood()
-    multivariate.window(1)
+    Returns.between(model, (0.1, 0.2), PolynomialOptions(order=1)).likelihood()
+    window(1)
+    doubt(1)
 
 
 def _is_default(options: PolynomialOptions) -> bool:

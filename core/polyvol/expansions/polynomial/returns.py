@@ -11,14 +11,16 @@ from polyvol.errors import PricingError
 from polyvol.expansions.moments.hermite import MAX_GROWTH, finite_order, joint_hermite_moments, with_tangents
 from polyvol.expansions.polynomial.auxiliary import auxiliary_density, hermite_std
 from polyvol.expansions.polynomial.basis import orthonormal_basis
+from polyvol.expansions.polynomial.check import safety_factor
 from polyvol.expansions.polynomial.least_squares import Factor, total_order_indices
 from polyvol.expansions.polynomial.options import PolynomialOptions
-from polyvol.expansions.polynomial.variable import Variable, moments_out_of_range, too_many_fixings
+from polyvol.expansions.polynomial.variable import LARGEST_LOG, Variable, moments_out_of_range, too_many_fixings
 from polyvol.models import Model
 
 MAX_TERMS = 500  # products of polynomials in a least-squares fit
 DEFAULT_ORDERS = (20, 14, 10, 8, 6, 5)  # for one date, two dates and so on
 MAX_DATES = len(DEFAULT_ORDERS)
+LEAST_JOINT_ORDER = 4  # below it the partial sums have not yet seen the kurtosis
 
 
 class Returns(NamedTuple):
@@ -44,6 +46,22 @@ class Returns(NamedTuple):
             kurtosis = max(kurtosis, statistics.kurtosis)
         return cls(model, tuple(times), order, factors, frames, kurtosis - 3)
 
+    @property
+    def nbytes(self) -> int:
+        return sum(part.nbytes for factor in self.factors for part in (factor.mixture, *factor.basis))
+
+    @property
+    def safety(self) -> float:
+        """Half that of one variable: at these low orders the window holds terms far larger than the last."""
+        return safety_factor(self.excess_kurtosis) / 2
+
+    @property
+    def shortfall(self) -> str:
+        return (
+            f"The series in {len(self.times)} returns has not settled by order {self.order}, or its least-squares "
+            f"sample is too small; the excess kurtosis is up to {self.excess_kurtosis:.2g}."
+        )
+
     def likelihood(self) -> Floats:
         """ℓ of each product of polynomials, as `total_order_indices` lists them."""
         likelihood = self._likelihoods(self.model.dynamics().coefficients[None])[0]
@@ -62,6 +80,10 @@ class Returns(NamedTuple):
         for factor in self.factors:  # each product moves the axis that it transforms to the end
             joint = np.tensordot(joint, factor.basis.in_hermite, axes=(1, 1))
         return joint[:, *total_order_indices(len(self.times), self.order)]
+
+
+def growth(log_returns: Floats) -> Floats:
+    return np.exp(log_returns.clip(-LARGEST_LOG, LARGEST_LOG))
 
 
 def _order(model: Model, times: Sequence[float], order: int | None) -> int:

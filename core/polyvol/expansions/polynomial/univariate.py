@@ -12,13 +12,12 @@ from polyvol.expansions.polynomial.check import SAFETY, Envelope, safety_factor,
 from polyvol.expansions.polynomial.expansion import PolynomialExpansion
 from polyvol.expansions.polynomial.options import PolynomialOptions
 from polyvol.expansions.polynomial.series import Series, Terms, mean_terms
-from polyvol.expansions.polynomial.variable import LEAST_ORDER, Variable, moments_out_of_range
+from polyvol.expansions.polynomial.variable import LARGEST_LOG, LEAST_ORDER, Variable, moments_out_of_range
 
 HIGHEST_DEFAULT_ORDER = 24
 NAMED_AUXILIARY_ORDER = 20  # the paper's choice
 _LEAST_TANGENT_ORDER = 14
 _GRID = standard_grid(32)
-_LARGEST_LOG = 200.0
 
 
 def default_expansion(variable: Variable, statistics: Statistics, highest: int) -> PolynomialExpansion:
@@ -54,8 +53,8 @@ def strike_grid(variable: Variable, statistics: Statistics, distances: Floats) -
     if not variable.is_log:  # as if it were lognormal
         variance = math.log1p(variance / mean / mean)
         mean = math.log(mean) - variance / 2
-    std = min(math.sqrt(variance), _LARGEST_LOG / distances[-1])
-    return np.exp(min(max(mean, -_LARGEST_LOG), _LARGEST_LOG) + std * distances), std
+    std = min(math.sqrt(variance), LARGEST_LOG / distances[-1])
+    return np.exp(min(max(mean, -LARGEST_LOG), LARGEST_LOG) + std * distances), std
 
 
 def _mean(terms: Terms, statistics: Statistics) -> tuple[float, float]:

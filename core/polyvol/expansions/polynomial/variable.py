@@ -14,6 +14,7 @@ from polyvol.models import Model
 from polyvol.models.dynamics import Dynamics
 
 MAX_GEOMETRIC_FIXINGS = 400
+LARGEST_LOG = 200.0  # of a price over its forward; products of a few such stay within floating point
 # Moments that grow faster than exp(this) cost several steps each, and belong to a series that is already diverging.
 _USEFUL_GROWTH = 24.0
 LEAST_ORDER = 8  # the fewest terms from which a series can judge its error
@@ -83,6 +84,12 @@ class Variable(NamedTuple):
         if directions is None:
             directions = self.dynamics.coefficients[None]
         return hermite_moments(directions, self.periods, self.start, not self.is_log, order, mean, std, MAX_GROWTH)
+
+
+def require_polynomial(model: Model) -> None:
+    if not model.dynamics().is_polynomial:
+        message = "With rho ≠ 0 the GARCH log price is not polynomial, so it has no polynomial series. Use method auto."
+        raise PricingError("not_polynomial", message)
 
 
 def too_many_fixings(what: str, limit: int, count: int) -> PricingError:

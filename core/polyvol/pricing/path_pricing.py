@@ -1,0 +1,139 @@
+"""Prices of a `PathPayoff`. It has no strike and no one underlying, so it takes a shorter way than other contracts."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from polyvol.arrays import Floats
+from polyvol.contracts.claim import discount_motion, forward_and_discount, forward_motion
+from polyvol.contracts.path_payoff import PathPayoff
+from polyvol.errors import Notice, PricingError
+from polyvol.expansions.base import CURVATURE, EXTRA_ROWS, TIME, Checkpoint
+from polyvol.expansions.moments import integrated_variance_statistics
+from polyvol.expansions.polynomial.options import PolynomialOptions
+from polyvol.expansions.polynomial.path_law import PathLaw
+from polyvol.market import Market
+from polyvol.models.dynamics import Y0
+from polyvol.pricing.cache import Cache
+from polyvol.pricing.result import Result, Series
+from polyvol.pricing.selection import NEGLIGIBLE_VARIANCE, Recipe
+
+_ALLOWANCE = 5.0  # of the tolerance times the payoff's standard deviation: near what a call at the money is allowed
+_BUMP = 0.1  # of the first return's standard deviation; a sample is too rough for a much smaller one
+_SPOT, _RATE, _DELAY = range(3)
+
+
+class PathValuation:
+    """One payoff against the cached law of its dates. The Greeks have the names and meanings of `Greeks`."""
+
+    def __init__(self, cache: Cache, recipe: Recipe, market: Market, contract: PathPayoff, checkpoint: Checkpoint):
+        if recipe.method not in ("auto", "polynomial"):
+            raise PricingError("method_not_applicable", "Only the polynomial series prices a path payoff.")
+        self._cache, self._recipe, self._market, self._contract = cache, recipe, market, contract
+        self._checkpoint = checkpoint
+        self._times = contract.times(market)
+        self._random_times = tuple(time for time in self._times if time)
+        self._forwards = np.array([forward_and_discount(market, time)[0] for time in self._times])
+        self._discount = forward_and_discount(market, self._times[-1])[1]
+        variance = integrated_variance_statistics(recipe.model.dynamics(), self._times[-1]).mean
+        self._law, self._cached = (None, False) if variance <= NEGLIGIBLE_VARIANCE else self._get(recipe.polynomial)
+        self._weights = self._law.likelihood @ self._law.terms if self._law else np.ones(1)
+        self._payoffs = self._evaluate(self._law)
+
+    def result(self, with_series: bool) -> Result:
+        law, model = self._law, self._recipe.model
+        with np.errstate(all="ignore"):
+            price, error = float(self._weights @ self._payoffs), self._error()
+            deviation = math.sqrt(
+                max(self._weights @ (self._payoffs / self._discount - price / self._discount) ** 2, 0)
+            )
+        if not math.isfinite(price + error):
+            raise PricingError("series_diverges", "The polynomial series diverges at once for this payoff and model.")
+        allowed = _ALLOWANCE * self._recipe.tolerance * self._discount * deviation + 1e-10 * abs(price)
+        warnings = [*model.notices(), *self._market.notices()]
+        if law and error > allowed:
+            message = f"The error may reach {error:.2g}, where {allowed:.2g} is allowed. {law.returns.shortfall}"
+            warnings.append(Notice("not_converged", message))
+        order, market = law.returns.order if law else 0, (self._times[-1], float(self._forwards[-1]), self._discount)
+        values = np.empty(0), np.array([price]), np.array([error])
+        result = Result(*values, error <= allowed, "polynomial", order, *market, self._cached, warnings)
+        if law and with_series:
+            coefficients = (law.terms @ self._payoffs)[None]
+            result.series = Series(law.likelihood.copy(), coefficients, (coefficients * law.likelihood).cumsum(axis=1))
+        return result
+
+    def sensitivities(self, names: Sequence[str]) -> Floats:
+        rows = [list(self._recipe.model.values()).index(name) for name in names]
+        return self._tangents[rows] @ self._payoffs[:, None]
+
+    def delta(self) -> float:
+        return self._weights @ self._slopes(_SPOT) / self._market.spot
+
+    def gamma(self) -> float:
+        bump = 2 * self._bump
+        up, down = (self._evaluate(self._law, 1 + sign * bump) for sign in (1, -1))
+        return self._weights @ (up - 2 * self._payoffs + down) / (bump * self._market.spot) ** 2
+
+    def vega(self) -> float:
+        return self._recipe.model.state_per_vol()[0] * self._tangents[Y0] @ self._payoffs
+
+    def vanna(self) -> float:
+        return self._recipe.model.state_per_vol()[0] * self._tangents[Y0] @ self._slopes(_SPOT) / self._market.spot
+
+    def volga(self) -> float:
+        first, second = self._recipe.model.state_per_vol()
+        return (first * first * self._tangents[CURVATURE] + second * self._tangents[Y0]) @ self._payoffs
+
+    def theta(self) -> float:
+        if not self._times[-1]:
+            return 0.0
+        return -self._weights @ self._slopes(_DELAY) - self._tangents[TIME] @ self._payoffs
+
+    def rho(self) -> float:
+        return self._weights @ self._slopes(_RATE)
+
+    def _get(self, options: PolynomialOptions) -> tuple[PathLaw, bool]:
+        key = self._recipe.model, self._random_times, options, self._recipe.seed
+        return self._cache.get(key, lambda: PathLaw.build(*key, self._checkpoint), self._checkpoint)
+
+    def _evaluate(self, law: PathLaw | None, factors: Floats | float = 1.0) -> Floats:
+        """The discounted payoff at each point of `law`, with the forwards multiplied by `factors`."""
+        prices = np.ones((len(self._times), law.prices.shape[1] if law else 1))
+        if law:
+            prices[-len(law.prices) :] = law.prices  # a first date of today keeps the spot
+        return self._discount * self._contract.evaluate(prices * (self._forwards * factors)[:, None])
+
+    def _error(self) -> float:
+        """As for other contracts, a series with the user's settings is judged against the default one."""
+        options = self._recipe.polynomial
+        if not self._law or (options.order is None and options.auxiliary is None):
+            return self._law.error(self._payoffs) if self._law else 0.0
+        default = self._get(PolynomialOptions())[0]
+        payoffs = self._evaluate(default)
+        distance = self._weights @ self._payoffs - default.likelihood @ default.terms @ payoffs
+        return abs(float(distance)) + default.error(payoffs)
+
+    @cached_property
+    def _bump(self) -> float:
+        return _BUMP * min(self._law.returns.frames[0][1], 1.0) if self._law else 1e-5
+
+    @cached_property
+    def _tangents(self) -> Floats:
+        law, recipe = self._law, self._recipe
+        if law is None:
+            if self._times[-1]:
+                raise PricingError("greek_undefined", "With no variance, a path payoff has no derivative in the model.")
+            return np.zeros((len(recipe.model.values()) + EXTRA_ROWS, 1))
+        key = recipe.model, self._random_times, recipe.polynomial, recipe.seed, "tangents"
+        return self._cache.get(key, lambda: law.tangents(self._checkpoint), self._checkpoint)[0]
+
+    def _slopes(self, cause: int) -> Floats:
+        """The derivative of each point's discounted payoff in one entry of a `Motion`."""
+        rates = np.array([forward_motion(self._market, time)[cause] for time in self._times])
+        if cause == _DELAY and not self._times[0]:
+            rates[0] = 0.0  # today's price is fixed
+        step = self._bump / max(np.abs(rates).max(), 1e-12)
+        up, down = (self._evaluate(self._law, 1 + sign * step * rates) for sign in (1, -1))
+        return (up - down) / (2 * step) + discount_motion(self._market, self._times[-1])[cause] * self._payoffs
