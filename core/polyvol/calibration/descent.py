@@ -4,13 +4,12 @@ import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
-from scipy.special import ndtr
 
 from polyvol.arrays import Floats
-from polyvol.calibration.smiles import Smiles, soft_vols
+from polyvol.calibration.smiles import Precision, Smiles, soft_market_vols
 from polyvol.calibration.space import Infeasible, SearchSpace, Values
 from polyvol.calibration.surface import Surface
 from polyvol.errors import InvalidInput, PricingError
@@ -25,7 +24,7 @@ class OutOfTime(Exception):
 
 
 class _Settled(Exception):
-    """No step can gain more than the tolerance resolves."""
+    """No step can gain anything that matters."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,6 @@ class Objective:
 
     space: SearchSpace
     surface: Surface
-    method: str
     prior: Values
     prior_strength: float
 
@@ -46,49 +44,59 @@ class Objective:
         return np.diag(self.prior_strength / scales)[[name in self.prior for name in names]], centre
 
 
+class Effort(NamedTuple):
+    gain: float  # a step is worth taking if it lowers the squared objective by this share
+    enough: float  # an objective this small is as good as zero
+    evaluations: int
+
+
 @dataclass
 class Outcome:
+    """The best point of a run, so that one cut short still has an answer."""
+
     point: Floats
     error: float = math.inf  # the objective
+    smiles: Smiles | None = None
     converged: bool = False
     out_of_time: bool = False
-    smiles: Smiles | None = None
 
 
 class Descent:
-    """Keeps the best point that it has seen, so that a run cut short still has an answer."""
-
     def __init__(
-        self, objective: Objective, tolerance: float, checkpoint: Checkpoint, on_evaluation: Callable[[float], None]
+        self,
+        objective: Objective,
+        precision: Precision,
+        effort: Effort,
+        start: Floats,
+        checkpoint: Checkpoint,
+        on_evaluation: Callable[[float], None],
     ) -> None:
-        self._objective, self._tolerance = objective, tolerance
+        self._objective, self._precision, self._effort, self._start = objective, precision, effort, start
         self._checkpoint, self._on_evaluation = checkpoint, on_evaluation
         self._pull, self._centre = objective.pull()
         self._scale = np.sqrt(objective.surface.weight)
-        self._targets = market_targets(objective.surface, tolerance)
-        self._residuals = np.empty(0)
-        self._smiles: Smiles | None = None
+        self._targets = soft_market_vols(objective.surface, precision.tolerance)
+        self._best = Outcome(start)
+        self._latest: tuple[Smiles, Floats] | None = None
 
-    def run(self, start: Floats, gain: float, most_evaluations: int) -> Outcome:
-        """Stop when a step would improve the objective by less than the share `gain` of it."""
-        self._best, self._start, self._gain = Outcome(start), start, gain
+    def run(self) -> Outcome:
         try:
             with contextlib.suppress(_Settled), np.errstate(all="ignore"):
-                self._solve(most_evaluations)
+                self._solve()
         except OutOfTime:
             self._best.out_of_time = True
         return self._best
 
-    def _solve(self, most_evaluations: int) -> None:
+    def _solve(self) -> None:
+        from scipy.optimize import least_squares  # slow to import, and of no use to those who only price
+
         if not self._start.size:
             self._evaluate(self._start)
             self._settle()
-        # SciPy sizes its first trust region by the start's norm, or 1 at the origin, so the search starts there.
+        # SciPy sizes its first trust region by the start's norm, or as 1 at the origin, so the search starts there.
         low, high = -self._start / _FIRST_STEP, (1 - self._start) / _FIRST_STEP
-        found = least_squares(
-            self._evaluate, np.zeros(low.size), self._differentiate, (low, high), method="dogbox",
-            ftol=self._gain, xtol=1e-6, gtol=None, max_nfev=most_evaluations,
-        )  # fmt: skip
+        limits = {"ftol": self._effort.gain, "xtol": 1e-5, "gtol": 1e-15, "max_nfev": self._effort.evaluations}
+        found = least_squares(self._evaluate, np.zeros(low.size), self._differentiate, (low, high), "dogbox", **limits)
         if found.status > 0:
             self._settle()
 
@@ -100,35 +108,41 @@ class Descent:
         return np.clip(self._start + _FIRST_STEP * shift, 0.0, 1.0)
 
     def _evaluate(self, shift: Floats) -> Floats:
-        objective, point = self._objective, self._point(shift)
+        space, point = self._objective.space, self._point(shift)
         try:
-            values = objective.space.values(point)
-            model = objective.space.model(**values)
-            self._smiles = Smiles(model, objective.surface, objective.method, self._tolerance, self._checkpoint)
+            values = space.values(point)
+            smiles = Smiles(space.model(**values), self._objective.surface, self._precision, self._checkpoint)
         except (Infeasible, InvalidInput, PricingError):
-            self._smiles = None
+            self._latest = None
             return np.full(self._scale.size + len(self._pull), _UNPRICEABLE)
-        misfit = self._scale * (self._smiles.vols - self._targets)
-        self._residuals = np.concatenate([misfit, self._pull @ ([*values.values()] - self._centre)])
-        error = math.sqrt(self._residuals @ self._residuals)
-        if error < self._best.error:
-            self._best = Outcome(point, error, smiles=self._smiles)
+        pulls = self._pull @ (np.array([*values.values()]) - self._centre)
+        residuals = np.concatenate([self._scale * (smiles.vols - self._targets), pulls])
+        self._latest = smiles, residuals
+        if (error := math.sqrt(residuals @ residuals)) < self._best.error:
+            self._best = Outcome(point, error, smiles)
         self._on_evaluation(self._best.error)
-        if error < self._tolerance / 100:
+        if error < self._effort.enough:
             self._settle()
-        return self._residuals
+        return residuals
 
     def _differentiate(self, shift: Floats) -> Floats:
         """SciPy asks for the Jacobian only at the point that it has just evaluated."""
-        if self._smiles is None:
+        if self._latest is None:
             raise _Settled
-        in_parameters = np.concatenate([self._scale[:, None] * self._smiles.jacobian(self._checkpoint), self._pull])
-        return in_parameters @ self._objective.space.jacobian(self._point(shift)) * _FIRST_STEP
+        (smiles, residuals), point = self._latest, self._point(shift)
+        in_parameters = np.concatenate([self._scale[:, None] * smiles.jacobian(self._checkpoint), self._pull])
+        jacobian = in_parameters @ self._objective.space.jacobian(point)
+        # SciPy would take one more step to find that it gains nothing, which Gauss-Newton can foresee.
+        if _foreseen_gain(jacobian, residuals, point) <= self._effort.gain * (residuals @ residuals):
+            self._settle()
+        return jacobian * _FIRST_STEP
 
 
-def market_targets(surface: Surface, tolerance: float) -> Floats:
-    """The market's vols, softened as the model's are, so that a model that prices them exactly has no error."""
-    deviation = surface.vol * np.sqrt(surface.maturity)
-    d1 = deviation / 2 - np.log(surface.ratio) / deviation
-    sign = np.where(surface.ratio >= 1, 1.0, -1.0)
-    return soft_vols(surface, sign * (ndtr(sign * d1) - surface.ratio * ndtr(sign * (d1 - deviation))), tolerance)[0]
+def _foreseen_gain(jacobian: Floats, residuals: Floats, point: Floats) -> float:
+    """The fall in the sum of squares from a full step in the coordinates that no bound holds."""
+    slope = residuals @ jacobian
+    held = ((point < 1e-9) & (slope > 0)) | ((point > 1 - 1e-9) & (slope < 0))
+    if held.all():
+        return 0.0
+    explained = jacobian[:, ~held] @ np.linalg.lstsq(jacobian[:, ~held], residuals, rcond=1e-8)[0]
+    return float(explained @ explained)

@@ -6,7 +6,6 @@ import numpy as np
 
 from polyvol.arrays import Floats
 from polyvol.calibration.descent import Objective, Outcome
-from polyvol.calibration.smiles import Smiles
 from polyvol.calibration.space import Values
 from polyvol.errors import Notice
 
@@ -76,7 +75,7 @@ def search_notices(outcome: Outcome, time_limit: float) -> list[Notice]:
     return []
 
 
-def pricing_notices(smiles: Smiles, missed: list[float], method: str) -> list[Notice]:
+def pricing_notices(missed: list[float], too_small: int, method: str) -> list[Notice]:
     notices = []
     if missed:
         listed = ", ".join(f"{maturity:.3g}" for maturity in missed[:_LISTED]) + (", …" if missed[_LISTED:] else "")
@@ -86,9 +85,9 @@ def pricing_notices(smiles: Smiles, missed: list[float], method: str) -> list[No
             f"maturities ({listed}), so the fit and its residuals are unreliable there. {advice}"
         )
         notices.append(Notice("series_not_converged", message))
-    if count := int(smiles.too_small.sum()):
+    if too_small:
         message = (
-            f"At {count} of the quotes the model's price is too small to determine a vol. Their residuals are "
+            f"At {too_small} of the quotes the model's price is too small to determine a vol. Their residuals are "
             "those of the smallest price that does, so the true ones may be larger."
         )
         notices.append(Notice("price_too_small", message))

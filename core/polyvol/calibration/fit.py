@@ -21,7 +21,7 @@ from polyvol.validation import TOLERANCE, Range, check_choice
 
 FITTED_MODELS: dict[str, type[Model]] = {model.type: model for model in (Heston, Jacobi, SteinStein, HullWhite, Garch)}
 METHODS = ("auto", "cosine", "polynomial")
-DEFAULT_TIME_LIMIT = 30.0
+DEFAULT_TIME_LIMIT = 40.0
 DEFAULT_PRIOR_STRENGTH = 0.01
 TIME_LIMIT = Range(0.0, 86_400.0)
 PRIOR_STRENGTH = Range(0.0, 1e6)
@@ -77,11 +77,11 @@ def calibrate(
     if method == "polynomial" and kind is Garch and space.boxes["rho"] != (0, 0):
         raise InvalidInput("method", "can be polynomial for garch only with rho fixed at 0")
     series = "polynomial" if method == "polynomial" else "cosine"  # one throughout, so that the objective is smooth
-    objective = Objective(space, surface, series, pull, PRIOR_STRENGTH.check("prior_strength", prior_strength))
+    objective = Objective(space, surface, pull, PRIOR_STRENGTH.check("prior_strength", prior_strength))
     limits = TOLERANCE.check("tolerance", tolerance), TIME_LIMIT.check("time_limit", time_limit)
-    search = Search(objective, *limits, progress, checkpoint)
+    search = Search(objective, series, *limits, progress, checkpoint)
     try:
-        return report(search, search.run(given, starts), market, quotes, screened, checkpoint)
+        return report(search, *search.run(given, starts), market, quotes, screened)
     except PricingError as error:
         raise InvalidInput("model", f"cannot price these quotes at any point that was tried. {error}") from None
 

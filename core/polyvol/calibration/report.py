@@ -1,54 +1,46 @@
-"""Price the quotes once more with the fitted model, and assemble the answer."""
+"""From the best point to the answer."""
 
+import contextlib
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polyvol.arrays import Floats
 from polyvol.calibration import diagnostics
-from polyvol.calibration.descent import Objective, Outcome, market_targets
+from polyvol.calibration.descent import Outcome, OutOfTime
 from polyvol.calibration.quotes import Quotes
 from polyvol.calibration.result import Calibration, DroppedQuote, ExpiryFit, FittedQuotes
 from polyvol.calibration.screening import REASONS, Screened
 from polyvol.calibration.search import Search
-from polyvol.calibration.smiles import Smiles
+from polyvol.calibration.smiles import Precision, Smiles, soft_market_vols
 from polyvol.errors import Notice
-from polyvol.expansions.base import Checkpoint
 from polyvol.market import Market
 
 _WING_TOLERANCE = 1e-6  # reaches prices a hundred times smaller than the default does
 
 
 def report(
-    search: Search, outcome: Outcome, market: Market, quotes: Quotes, screened: Screened, checkpoint: Checkpoint
+    search: Search, outcome: Outcome, smiles: Smiles, market: Market, quotes: Quotes, screened: Screened
 ) -> Calibration:
-    objective, tolerance = search.objective, search.tolerance
-    surface, method = objective.surface, objective.method
-    values = objective.space.values(outcome.point)
-    model = objective.space.model(**values)
-    smiles = outcome.smiles or Smiles(model, surface, method, tolerance, checkpoint)
-    missed = smiles.unconverged(tolerance)
-    unit_errors = diagnostics.sensitivity_to_noise(objective, outcome, smiles.jacobian(checkpoint))
-    if smiles.too_small.any() and tolerance > _WING_TOLERANCE and not (missed or outcome.out_of_time):
-        finer = Smiles(model, surface, method, _WING_TOLERANCE, checkpoint)
-        smiles = smiles if finer.unconverged(_WING_TOLERANCE) else finer
-    residuals = smiles.vols - np.where(smiles.too_small, market_targets(surface, smiles.tolerance), surface.vol)
+    objective, surface, model = search.objective, smiles.surface, smiles.model
+    missed = smiles.unconverged(search.tolerance)
+    unit_errors = _unit_errors(search, outcome)
+    residuals, too_small = _residuals(search, smiles)
     noise = diagnostics.residual_noise(objective, residuals)
-    bid, ask = screened.bid_vol[surface.rows], screened.ask_vol[surface.rows]
-    inside = np.where(np.isnan(bid), np.nan, (bid <= smiles.vols) & (smiles.vols <= ask) & ~smiles.too_small)
-    columns = (
-        surface.rows, surface.maturity, quotes.strike[surface.rows], screened.forward[surface.rows], surface.vol,
-        np.where(smiles.too_small, np.nan, smiles.vols), residuals, bid, ask,
-    )  # fmt: skip
-    order = np.argsort(surface.rows)
+    vols = np.where(too_small, np.nan, surface.vol + residuals)
+    rows, order = surface.rows, np.argsort(surface.rows)
+    bid, ask = screened.bid_vol[rows], screened.ask_vol[rows]
+    inside = np.where(np.isnan(bid), np.nan, (bid <= vols) & (vols <= ask))
+    columns = surface.maturity, quotes.strike[rows], screened.forward[rows], surface.vol, vols, residuals, bid, ask
     return Calibration(
         model=model,
         rmse_vol=_rms(residuals),
         converged=outcome.converged and not missed,
-        method=method,
+        method=search.method,
         inside_bid_ask=_share(inside),
         standard_errors={name: error * noise for name, error in unit_errors.items()},
-        quotes=FittedQuotes(*(column[order] for column in columns)),  # type: ignore[arg-type]
+        quotes=FittedQuotes(rows[order], *(column[order] for column in columns)),
         expiries=[
             ExpiryFit(maturity, part.stop - part.start, _rms(residuals[part]), _share(inside[part]))
             for maturity, part in surface.expiries
@@ -56,10 +48,10 @@ def report(
         dropped=[DroppedQuote(row, reason, REASONS[reason]) for row, reason in enumerate(screened.reason) if reason],
         warnings=[
             *diagnostics.search_notices(outcome, search.time_limit),
-            *diagnostics.pricing_notices(smiles, missed, method),
-            *diagnostics.parameter_notices(objective, outcome, values, unit_errors, noise),
-            *_side_notices(objective, quotes),
-            # Fitted values were not typed, so they cannot be mistyped percentages.
+            *diagnostics.pricing_notices(missed, int(too_small.sum()), search.method),
+            *diagnostics.parameter_notices(objective, outcome, model.values(), unit_errors, noise),
+            *_side_notices(quotes, rows),
+            # Fitted values were not typed, and nor were the curves behind quotes that bring their own forwards.
             *(notice for notice in model.notices() if notice.code != "looks_like_percentage"),
             *(market.notices() if np.isnan(quotes.forward).any() else ()),
         ],
@@ -67,6 +59,34 @@ def report(
         evaluations=search.evaluations,
         seconds=search.seconds(),
     )
+
+
+def _unit_errors(search: Search, outcome: Outcome) -> dict[str, float]:
+    assert outcome.smiles is not None
+    try:
+        jacobian = outcome.smiles.jacobian(search.check_overtime)
+    except OutOfTime:
+        return dict.fromkeys(search.objective.space.free, math.nan)
+    return diagnostics.sensitivity_to_noise(search.objective, outcome, jacobian)
+
+
+def _residuals(search: Search, smiles: Smiles) -> tuple[Floats, NDArray[np.bool_]]:
+    """Model vol minus market vol, and where the model's price is too small to give one, even on a closer look."""
+    residuals, too_small = _soft_residuals(smiles), smiles.too_small.copy()
+    if too_small.any() and search.tolerance > _WING_TOLERANCE:
+        closer = Precision(search.method, _WING_TOLERANCE)
+        with contextlib.suppress(OutOfTime):
+            wings = Smiles(smiles.model, smiles.surface.where(too_small), closer, search.check_overtime)
+            if not wings.unconverged(_WING_TOLERANCE):
+                residuals[smiles.too_small], too_small[smiles.too_small] = _soft_residuals(wings), wings.too_small
+    return residuals, too_small
+
+
+def _soft_residuals(smiles: Smiles) -> Floats:
+    if not smiles.too_small.any():
+        return smiles.vols - smiles.surface.vol
+    softened = soft_market_vols(smiles.surface, smiles.precision.tolerance)
+    return smiles.vols - np.where(smiles.too_small, softened, smiles.surface.vol)
 
 
 def _rms(values: Floats) -> float:
@@ -78,9 +98,8 @@ def _share(flags: Floats) -> float | None:
     return float(known.mean()) if known.size else None
 
 
-def _side_notices(objective: Objective, quotes: Quotes) -> list[Notice]:
-    rows = objective.surface.rows[np.isnan(quotes.implied_vol[objective.surface.rows])]
-    if count := sum(quotes.side[row] is None for row in rows):
+def _side_notices(quotes: Quotes, rows: NDArray[np.intp]) -> list[Notice]:
+    if count := sum(quotes.side[row] is None for row in rows[np.isnan(quotes.implied_vol[rows])]):
         message = (
             f"{count} of the prices have no side. They were read as out of the money, or as all calls or all puts "
             "where they move with the strike as those do. Give side to be sure."

@@ -28,7 +28,7 @@ SEARCH_BOXES: dict[str, Box] = {
     "sigma": (0.0, 30.0),
     "gamma": (0.0, 30.0),
     "nu": (-30.0, 30.0),
-    "rho": (-0.999, 0.999),
+    "rho": (-0.99, 0.99),
     "v_min": (0.0, 100.0),
     "v_max": (0.0, 1000.0),
 }
@@ -44,18 +44,19 @@ class Infeasible(Exception):
 class SearchSpace:
     def __init__(self, model: type[Model], fixed: Values, bounds: Bounds, feller: bool, vol: float) -> None:
         """`vol` is the quotes' typical vol, which sets the scale of each parameter."""
-        self.model = model
+        self.model, self.vol = model, vol
         self.names = list(model.parameters())
         self.boxes = {name: _box(model, name, fixed, bounds) for name in self.names}
         self._constraints = Constraints(model, self.boxes, feller)
         self.free = [name for name in self._constraints.order if self.boxes[name][0] < self.boxes[name][1]]
         level = vol if "vol0" in self.names else vol * vol
         self.sizes = dict.fromkeys(self.names, level) | {"kappa": 1.0, "sigma": vol, "gamma": 1.0, "rho": 1.0}
+        self._knees = self.sizes | {"kappa": 0.1}  # fits slide along κθ = constant, a straight line in logs
 
     def values(self, point: Floats) -> Values:
         """The parameters at a point, in the model's order. Raises Infeasible."""
         chosen = self._walk(dict(zip(self.free, point.tolist(), strict=True)))
-        return {name: chosen[name].real for name in self.names}
+        return {name: chosen[name].real + 0.0 for name in self.names}  # adding zero turns −0.0 into 0.0
 
     def jacobian(self, point: Floats) -> Floats:
         """The derivative of each parameter (rows) in each coordinate (columns)."""
@@ -101,12 +102,12 @@ class SearchSpace:
     def _warp(self, name: str, value: Any) -> complex:
         if name == "v_max":  # prices are smooth in its reciprocal, and Heston's model lies at zero
             return -1 / (value + self.sizes[name])
-        return value if name == "rho" else cmath.asinh(value / self.sizes[name])
+        return value if name == "rho" else cmath.asinh(value / self._knees[name])
 
     def _unwarp(self, name: str, warped: Any) -> complex:
         if name == "v_max":
             return -1 / warped - self.sizes[name]
-        return warped if name == "rho" else cmath.sinh(warped) * self.sizes[name]
+        return warped if name == "rho" else cmath.sinh(warped) * self._knees[name]
 
 
 def check_names(field: str, names: Any, model: type[Model]) -> None:

@@ -1,7 +1,7 @@
 """The usable quotes as the search sees them: implied vols by maturity, with the forward divided out."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -32,6 +32,12 @@ class Surface:
         edges = [0, *(np.flatnonzero(np.diff(self.maturity)) + 1).tolist(), self.maturity.size]
         return [(float(self.maturity[start]), slice(start, stop)) for start, stop in pairwise(edges)]
 
+    @cached_property
+    def least_vegas(self) -> list[float]:
+        """For each expiry, per unit of the discounted forward."""
+        vegas = _relative_vegas(self.maturity, self.ratio, self.vol) * np.sqrt(self.maturity / (2 * np.pi))
+        return np.minimum.reduceat(vegas, [part.start for _, part in self.expiries]).tolist()
+
     def thinned(self, count: int) -> "Surface":
         """About `count` of the expiries, each standing in for its neighbours' weight. A fit's cost is per expiry."""
         if len(self.expiries) <= 1.5 * count:
@@ -39,10 +45,14 @@ class Surface:
         kept, weight = np.zeros(self.vol.size, dtype=bool), self.weight.copy()
         for group in np.array_split(np.arange(len(self.expiries)), count):
             parts = [self.expiries[index][1] for index in group]
-            chosen = max(parts, key=lambda part: self.weight[part].sum())
+            shares = np.cumsum([self.weight[part].sum() for part in parts])
+            chosen = parts[np.searchsorted(shares, shares[-1] * 0.499)]
             kept[chosen] = True
-            weight[chosen] *= self.weight[parts[0].start : parts[-1].stop].sum() / self.weight[chosen].sum()
-        return Surface(self.rows[kept], self.maturity[kept], self.ratio[kept], self.vol[kept], weight[kept])
+            weight[chosen] *= shares[-1] / self.weight[chosen].sum()
+        return replace(self, weight=weight).where(kept)
+
+    def where(self, kept: NDArray[np.bool_]) -> "Surface":
+        return Surface(self.rows[kept], self.maturity[kept], self.ratio[kept], self.vol[kept], self.weight[kept])
 
 
 def make_surface(quotes: Quotes, screened: Screened, weighting: str) -> Surface:
@@ -62,9 +72,14 @@ def make_surface(quotes: Quotes, screened: Screened, weighting: str) -> Surface:
     if weighting == "spread":
         weight *= _spread_weights(screened.ask_vol[rows] - screened.bid_vol[rows])
     elif weighting == "vega":  # relative to the expiry's largest, so that short expiries still count
-        deviation = vol * np.sqrt(maturity)
-        weight *= np.maximum(np.exp(-((deviation / 2 - np.log(ratio) / deviation) ** 2) / 2), 1e-6)
+        weight *= np.maximum(_relative_vegas(maturity, ratio, vol), 1e-6)
     return Surface(rows, maturity, ratio, vol, weight / weight.sum())
+
+
+def _relative_vegas(maturity: Floats, ratio: Floats, vol: Floats) -> Floats:
+    """exp(−d₁²/2)."""
+    deviation = vol * np.sqrt(maturity)
+    return np.exp(-((deviation / 2 - np.log(ratio) / deviation) ** 2) / 2)
 
 
 def _spread_weights(spreads: Floats) -> Floats:

@@ -1,0 +1,41 @@
+"""RMSE and time of every model on chain files: `python -m benchmarks.calibration_chains FILE[:SPOT]...`."""
+
+import argparse
+import re
+from pathlib import Path
+from typing import Any
+
+import polyvol as pv
+from polyvol.calibration.fit import FITTED_MODELS
+from polyvol.expansions.base import never_stop
+from polyvol_service.calibration.command import load_quotes
+from polyvol_service.calibration.schemas import CalibrateRequest
+from polyvol_service.calibration.task import Task
+from polyvol_service.encoding import encode
+from polyvol_service.settings import Settings
+
+
+def fit(chain: dict[str, Any], name: str) -> dict[str, Any]:
+    request = CalibrateRequest.model_validate_json(encode(chain | {"model": {"type": name}}))
+    return Task(request, Settings()).run(None, never_stop)
+
+
+def run(files: list[str], names: list[str]) -> None:
+    """Print a Markdown table of RMSE in vol points, and seconds. A star marks a fit that did not converge."""
+    pv.warm_up()
+    print("| File | Quotes | Expiries | " + " | ".join(names) + " |\n" + "|---" * (len(names) + 3) + "|")
+    for file in files:
+        with_spot = re.fullmatch(r"(.+):([\d.]+)", file)
+        path, spot = (Path(with_spot[1]), float(with_spot[2])) if with_spot else (Path(file), None)
+        chain = load_quotes(path.read_bytes(), {"spot": spot}, Settings())
+        fits = [fit(chain, name) for name in names]
+        cells = [f"{100 * each['rmse_vol']:.3f}{'*' * (not each['converged'])} ({each['seconds']:.2f} s)" for each in fits]
+        print(f"| {path.name} | {len(fits[0]['quotes'])} | {len(fits[0]['expiries'])} | {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("files", nargs="+", metavar="FILE[:SPOT]")
+    parser.add_argument("--model", action="append", choices=FITTED_MODELS)
+    arguments = parser.parse_args()
+    run(arguments.files, arguments.model or list(FITTED_MODELS))
