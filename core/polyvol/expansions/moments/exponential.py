@@ -30,7 +30,7 @@ _VERTEX = 8.0
 _SPACING = 0.068
 _CLEARANCE = 3.0  # positive eigenvalues must stay below this, well to the left of the vertex, or the parabola moves
 GROWTH_PER_STEP = 8.0  # moving it by s multiplies the rounding error by exp(s)
-_ORDERS_PER_STEP = 25  # order n brings poles of multiplicity about n, which the spacing must resolve
+ORDERS_PER_STEP = 25  # order n brings poles of multiplicity about n, which the spacing must resolve
 
 
 def _contour() -> tuple[Floats, Floats]:
@@ -61,7 +61,7 @@ def advance(generators: Floats, moments: Floats, degree: int, is_last: bool) -> 
     rows, levels, powers = moments.shape
     slope, bend = generators[0, DRIFT, 1], generators[0, DIFFUSION, 2]
     growth = eigenvalue(slope, bend, powers - 1)
-    steps = max(math.ceil(growth / GROWTH_PER_STEP), math.ceil(levels / _ORDERS_PER_STEP))
+    steps = max(math.ceil(growth / GROWTH_PER_STEP), math.ceil(levels / ORDERS_PER_STEP))
     step = 1.0 / steps
     shift = max(step * growth - _CLEARANCE, 0.0)
     gain = math.exp(shift)

@@ -147,6 +147,7 @@ def _quantized(choice: Quantized, variable: Variable, statistics: Statistics) ->
 def _matching_std(others: Floats, variable: Variable, std: float, power: int) -> float:
     """The std at which a centred Gaussian, added to `others`, gives the variable's moment of this power."""
     in_units = variable._replace(periods=variable.periods / [1.0, std])
+    variable.limit_work(power)
     moments = in_units.moments(power, 0.0, 0.0)[0][0]
     if moments.size <= power or not math.isfinite(moments[power]):
         raise moments_out_of_range(power)

@@ -40,8 +40,8 @@ _MARGIN = 0.9  # for what may happen between two points of the grid
 _CALM_STATE = 0.25  # moves of GARCH's variance, over its level, up to which its sensitivity to ρ is good to 1%
 _FINE_GRID = standard_grid(128)
 _NAMED_SETTINGS = (
-    "The error is measured against the polynomial series with default settings, and includes that one's own. "
-    "Leave out the order and the auxiliary density, or use method auto."
+    "With named settings, the error is the distance from the default polynomial series plus that one's own error, "
+    "which is large where heavy tails make the series diverge. Try the default settings, or use method auto."
 )
 
 
@@ -117,6 +117,8 @@ def _univariate(
     seed: int,
     checkpoint: Checkpoint,
 ) -> PolynomialExpansion:
+    if options.order:
+        variable.limit_work(options.order)
     default = default_expansion(variable, statistics, max(HIGHEST_DEFAULT_ORDER, options.order or 0))
     is_exact = options.payoff_coefficients == "exact"
     if is_exact and _is_default(options):

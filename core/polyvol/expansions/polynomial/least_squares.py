@@ -11,18 +11,19 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 
 from polyvol.arrays import Floats
 from polyvol.errors import PricingError
 from polyvol.expansions.base import Checkpoint
 from polyvol.expansions.polynomial.auxiliary import density
-from polyvol.expansions.polynomial.basis import LOCATION, SCALE, SHAPE, Basis
+from polyvol.expansions.polynomial.basis import Basis
 
 REPLICATES = 8  # independent scrambles of Sobol's points; their spread gives the sampling error
 _STANDARD_ERRORS = 4.5  # Student's t with 7 degrees of freedom exceeds this 0.3% of the time
-_LOG2_POINTS = 12  # in each replicate
-_CELLS = 8192  # of the grid on which a sampling density is inverted
+_LOG2_POINTS = (12, 12, 13)  # in each replicate, for one coordinate, two, and more
+_CHUNK = 512
+_LOG2_CELLS = 13  # of the grid on which a sampling density is inverted
 
 
 class Factor(NamedTuple):
@@ -50,8 +51,9 @@ class Projection:
         # The fit needs the recurrences alone, and the rest of a basis is large.
         self._bases = [each.basis._replace(in_components=np.empty(0), in_hermite=np.empty(0)) for each in factors]
         self.indices = total_order_indices(len(factors), order)
-        self.points = _draw(factors, self.indices, seed)  # [coordinate, point]
-        gram = sum(basis * weights @ basis.T for basis, weights in self._replicates(checkpoint))
+        self.points = _draw(factors, order, seed)  # [coordinate, point]
+        roots = (basis * np.sqrt(weights) for basis, weights in self._chunks(checkpoint))
+        gram = sum(root @ root.T for root in roots)
         try:
             self._cholesky = linalg.cho_factor(gram)
         except (linalg.LinAlgError, ValueError):
@@ -65,7 +67,7 @@ class Projection:
     def weights(self, likelihoods: Floats, checkpoint: Checkpoint) -> Floats:
         """ω for each row of likelihood coefficients: shape (rows, points)."""
         solved = self._solve(likelihoods)
-        return np.hstack([solved @ basis * weights for basis, weights in self._replicates(checkpoint)])
+        return np.hstack([solved @ basis * weights for basis, weights in self._chunks(checkpoint)])
 
     def deviations(self, likelihood: Floats, checkpoint: Checkpoint) -> Floats:
         """For each replicate, weights that give its own price less the pooled one, to first order.
@@ -74,17 +76,18 @@ class Projection:
         """
         solved = self._solve(likelihood)
         own, reproduced = [], []
-        for basis, weights in self._replicates(checkpoint):
+        for basis, weights in self._chunks(checkpoint):
             own.append(solved @ basis * weights)
             reproduced.append(basis @ own[-1])
-        return REPLICATES * (linalg.block_diag(*own) - self.weights(np.array(reproduced), checkpoint))
+        pooled = self.weights(np.reshape(reproduced, (REPLICATES, -1, solved.size)).sum(axis=1), checkpoint)
+        return REPLICATES * (linalg.block_diag(*np.reshape(own, (REPLICATES, -1))) - pooled)
 
     def _solve(self, likelihoods: Floats) -> Floats:
         return linalg.cho_solve(self._cholesky, likelihoods.T, check_finite=False).T
 
-    def _replicates(self, checkpoint: Checkpoint) -> Iterator[tuple[Floats, Floats]]:
-        """Each replicate's H, [product, point], and q over the size of the whole sample."""
-        for points in np.split(self.points, REPLICATES, axis=1):
+    def _chunks(self, checkpoint: Checkpoint) -> Iterator[tuple[Floats, Floats]]:
+        """H, [product, point], and q over the size of the sample, for a few points at a time."""
+        for points in np.split(self.points, self.points.shape[1] // _CHUNK, axis=1):
             checkpoint()
             products = self._bases[0].at(points[0])[self.indices[0]]
             for basis, coordinate, orders in zip(self._bases[1:], points[1:], self.indices[1:], strict=True):
@@ -93,39 +96,56 @@ class Projection:
             yield products, 2 / (1 + mean_square) / self.points.shape[1]
 
 
-def _draw(factors: Sequence[Factor], indices: np.ndarray, seed: int) -> Floats:
-    """Half the points come from w, where prices are made, and half from the optimal density, w × the mean of H².
+def _draw(factors: Sequence[Factor], order: int, seed: int) -> Floats:
+    """Sample the even mixture of w, where prices are made, and the optimal density, w × the mean of H².
 
-    That is a mixture of the product densities w·H², so a point picks a product and then inverts each coordinate's law.
+    Given the coordinates before it, each one's law is a mixture of its densities w·Hₙ². Inverting these in turn is a
+    smooth map, under which Sobol's points keep their advantage.
     """
     from scipy.stats import qmc  # slow to import, and seldom needed
 
-    random = np.random.default_rng(seed)
-    sobol = (qmc.Sobol(len(factors) + 1, rng=random).random_base2(_LOG2_POINTS) for _ in range(REPLICATES))
-    *uniforms, pick = np.vstack(list(sobol)).T
-    orders = indices[:, (np.maximum(2 * pick - 1, 0) * indices.shape[1]).astype(int)]
-    points = np.empty(orders.shape)
-    for factor, coordinate, order, uniform in zip(factors, points, orders, uniforms, strict=True):
-        edges = _cell_edges(factor)
-        middles = (edges[1:] + edges[:-1]) / 2
-        masses = (factor.basis.at(middles) * np.sqrt(density(factor.mixture, middles) * np.diff(edges))) ** 2
-        for n, below in enumerate(np.cumsum(masses, axis=1)):
-            coordinate[order == n] = np.interp(uniform[order == n] * below[-1], np.append(0.0, below), edges)
+    random, dimension, orders = np.random.default_rng(seed), len(factors), np.arange(order + 1)
+    size = _LOG2_POINTS[min(dimension, len(_LOG2_POINTS)) - 1]
+    uniforms = np.vstack([qmc.Sobol(dimension, rng=random).random_base2(size) for _ in range(REPLICATES)]).T
+    points = np.empty(uniforms.shape)
+    squares = np.zeros((order + 1, points.shape[1]))  # Σ H² over the products so far, by their total order
+    squares[0] = 1.0
+    for index, factor in enumerate(factors):
+        spare, later = order - orders[:, None] - orders, dimension - index - 1
+        shares = (special.comb(spare + later, later) * (spare >= 0)) @ squares  # each product counts its completions
+        shares[0] += math.comb(order + dimension, order)
+        points[index] = _quantiles(factor, shares / shares.sum(axis=0), uniforms[index])
+        own = factor.basis.at(points[index]) ** 2
+        squares = np.array([(own[: total + 1] * squares[total::-1]).sum(axis=0) for total in orders])
     return points
+
+
+def _quantiles(factor: Factor, shares: Floats, levels: Floats) -> Floats:
+    """For each point, where the distribution function of Σ shares[n]·w·Hₙ² reaches its level. By bisection."""
+    edges = _cell_edges(factor)
+    middles = (edges[1:] + edges[:-1]) / 2
+    masses = (factor.basis.at(middles) * np.sqrt(density(factor.mixture, middles) * np.diff(edges))) ** 2
+    table = np.vstack([np.zeros(len(masses)), (masses / masses.sum(axis=1, keepdims=True)).cumsum(axis=1).T])
+    shares = shares.T.copy()
+
+    def below(cells: np.ndarray) -> Floats:
+        return np.einsum("ij,ij->i", table.take(cells, axis=0), shares)
+
+    cells = np.zeros(levels.size, dtype=int)
+    for bit in reversed(range(_LOG2_CELLS)):
+        cells += (below(cells + 2**bit) < levels) << bit
+    low, high = below(cells), below(cells + 1)
+    return edges[cells] + np.diff(edges)[cells] * ((levels - low) / np.maximum(high - low, 1e-300)).clip(0, 1)
 
 
 def _cell_edges(factor: Factor) -> Floats:
     """A grid that is fine near the mean and reaches as far as any w·Hₙ² does."""
-    mixture, order = factor.mixture, factor.basis.diagonal.size - 1
-    location, scale, shape = mixture[:, LOCATION], mixture[:, SCALE], mixture[:, SHAPE]
+    weight, location, scale, shape = factor.mixture.T
+    order = factor.basis.diagonal.size - 1
     reach = 2 * math.sqrt(order) + 7
     highest = np.where(shape > 0, shape + reach * np.sqrt(shape) + 4 * order + 30, reach)
     lowest = np.where(shape > 0, np.maximum(shape - reach * np.sqrt(shape), 0.0), -reach)
     ends = location + scale * np.array([lowest, highest])
-    centre, width = (
-        mixture[:, 0] @ (location + scale * shape),
-        mixture[:, 0] @ (abs(scale) * np.sqrt(shape + (shape == 0))),
-    )
-    return centre + width * np.sinh(
-        np.linspace(*np.arcsinh((np.array([ends.min(), ends.max()]) - centre) / width), _CELLS)
-    )
+    centre, width = weight @ (location + scale * shape), weight @ (abs(scale) * np.sqrt(np.where(shape, shape, 1.0)))
+    first, last = np.arcsinh((np.array([ends.min(), ends.max()]) - centre) / width)
+    return centre + width * np.sinh(np.linspace(first, last, 2**_LOG2_CELLS + 1))

@@ -36,14 +36,14 @@ def _check_numbers(component: object, **ranges: Range) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class GaussianAuxiliary:
-    """One Gaussian with the variable's mean and variance."""
+    """One Gaussian with the variable's mean and variance, or, if the variance is bounded, wide enough to converge."""
 
     type: ClassVar[str] = "gaussian"
 
 
 @dataclass(frozen=True, kw_only=True)
 class TwoGaussians:
-    """A narrow Gaussian, and a wide one that covers the highest variance. It needs a bounded variance, as in Jacobi."""
+    """A narrow Gaussian and a wide one, which covers the highest variance if there is one, or matches the kurtosis."""
 
     type: ClassVar[str] = "two_gaussians"
 
@@ -73,7 +73,7 @@ class Quantized:
 
 @dataclass(frozen=True, kw_only=True)
 class GammaAuxiliary:
-    """A Gamma density for the average variance; for a log price, one on each side of its mean."""
+    """A Gamma density for the average variance; for a log price, one on each half-line."""
 
     type: ClassVar[str] = "gamma"
 

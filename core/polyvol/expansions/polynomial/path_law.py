@@ -51,8 +51,8 @@ class PathLaw:
         order = self.returns.order
         if order < LEAST_JOINT_ORDER:
             return math.inf
-        sums = np.cumsum(self.terms @ payoffs * self.likelihood)
-        movement = np.abs(sums[order - window(order) :] - sums[-1]).max()
+        # One payoff has no neighbouring strikes to show where its last terms cancel by chance, so they may not cancel.
+        movement = np.abs(self.terms @ payoffs * self.likelihood)[-window(order) :].sum()
         return float(self.returns.safety * doubt(order) * movement + sampling_error(self.deviations @ payoffs))
 
     def tangents(self, checkpoint: Checkpoint) -> Floats:

@@ -18,7 +18,7 @@ from polyvol.expansions.polynomial.variable import LARGEST_LOG, Variable, moment
 from polyvol.models import Model
 
 MAX_TERMS = 500  # products of polynomials in a least-squares fit
-DEFAULT_ORDERS = (20, 14, 10, 8, 6, 5)  # for one date, two dates and so on
+DEFAULT_ORDERS = (24, 16, 9, 7, 6, 5)  # for one date, two dates and so on
 MAX_DATES = len(DEFAULT_ORDERS)
 LEAST_JOINT_ORDER = 4  # below it the partial sums have not yet seen the kurtosis
 
@@ -52,8 +52,8 @@ class Returns(NamedTuple):
 
     @property
     def safety(self) -> float:
-        """Half that of one variable: at these low orders the window holds terms far larger than the last."""
-        return safety_factor(self.excess_kurtosis) / 2
+        """Halved for three dates or more: at their low orders the window holds terms far larger than the last."""
+        return safety_factor(self.excess_kurtosis) / (2 if len(self.times) > 2 else 1)
 
     @property
     def shortfall(self) -> str:

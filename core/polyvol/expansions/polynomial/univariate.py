@@ -31,8 +31,8 @@ def default_expansion(variable: Variable, statistics: Statistics, highest: int) 
     if mean_error:
         errors[0] += mean_error
     shortfall = (
-        f"The polynomial series does not settle within this; the excess kurtosis is {statistics.kurtosis - 3:.2g}. "
-        "Heavy tails make it diverge, and then a higher order does not help. Use method auto."
+        f"The polynomial series has not settled this far. The excess kurtosis is {statistics.kurtosis - 3:.2g}: "
+        "heavy tails make the series diverge, and then a higher order does not help. Use method auto."
     )
     envelope = Envelope(strikes, errors, spread / math.sqrt(order + 1))
     # Exploding moments take several steps. Sensitivities need fewer digits than prices, and do without the last terms.

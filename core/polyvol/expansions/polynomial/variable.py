@@ -7,16 +7,18 @@ import numpy as np
 
 from polyvol.arrays import Floats
 from polyvol.errors import PricingError
+from polyvol.expansions.moments.exponential import GROWTH_PER_STEP, ORDERS_PER_STEP
 from polyvol.expansions.moments.hermite import MAX_GROWTH, finite_order, hermite_moments
 from polyvol.expansions.moments.statistics import Statistics, integrated_variance_statistics, sum_statistics
 from polyvol.expansions.underlying import GeometricMean, IntegratedVariance, PriceRatio
 from polyvol.models import Model
-from polyvol.models.dynamics import Dynamics
+from polyvol.models.dynamics import Dynamics, variance_degree
 
 MAX_GEOMETRIC_FIXINGS = 400
 LARGEST_LOG = 200.0  # of a price over its forward; products of a few such stay within floating point
 # Moments that grow faster than exp(this) cost several steps each, and belong to a series that is already diverging.
 _USEFUL_GROWTH = 24.0
+_MAX_WORK = 3e7  # entries of the generator, times steps
 LEAST_ORDER = 8  # the fewest terms from which a series can judge its error
 
 
@@ -78,6 +80,14 @@ class Variable(NamedTuple):
         """`order`, or less where the moments explode."""
         useful = self.highest_order(order, _USEFUL_GROWTH)
         return useful if useful >= LEAST_ORDER else self.highest_order(min(order, LEAST_ORDER), MAX_GROWTH)
+
+    def limit_work(self, order: int) -> None:
+        """Refuse an order whose moments, with all their derivatives, would take more than a few seconds."""
+        degree = variance_degree(self.dynamics.coefficients)
+        growth = self.highest_order(order, _USEFUL_GROWTH) < order
+        steps = len(self.periods) * math.ceil((order + 1) / ORDERS_PER_STEP) + growth * MAX_GROWTH / GROWTH_PER_STEP
+        if steps * degree * order**2 / 2 * (2 * degree + 5) > _MAX_WORK:
+            raise PricingError("order_too_high", f"Order {order} is too much work for this model and these dates.")
 
     def moments(self, order: int, mean: float, std: float, directions: Floats | None = None) -> tuple[Floats, float]:
         """`hermite_moments` up to `order`, or as far as they are finite."""
