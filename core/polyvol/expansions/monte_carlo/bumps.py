@@ -14,8 +14,9 @@ from polyvol.models.dynamics import Dynamics
 Difference = list[tuple[float, Process]]
 
 # Relative steps. A wide one averages out the noise of kinks; its own error is of the order of its square.
-_STEP = 0.01
-_CURVATURE_STEP = 0.05
+_STEP = 0.03
+_CURVATURE_STEP = 0.15
+_SHORTEST_DELAY = 0.004  # of the maturity
 _SCALE_AT_ZERO = 1e-2
 
 
@@ -71,9 +72,12 @@ def _bend(model: Model) -> list[tuple[float, Dynamics]]:
 
 
 def _delay(dynamics: Dynamics, schedule: Schedule) -> Difference:
-    step = _STEP * schedule.times[0]
+    """Central, unless the first date is so near that a step which keeps it ahead would show only noise."""
+    earlier = _STEP * schedule.times[0]
+    later = max(earlier, _SHORTEST_DELAY * schedule.times[-1])
     return [
-        (side / (2 * step), replace(schedule, times=schedule.times + side * step).process(dynamics)) for side in (-1, 1)
+        (side / (earlier + later), replace(schedule, times=schedule.times + delay).process(dynamics))
+        for side, delay in ((-1, -earlier), (1, later))
     ]
 
 

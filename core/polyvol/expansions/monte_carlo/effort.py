@@ -68,9 +68,11 @@ def run(problem: Problem, seed: int, checkpoint: Checkpoint) -> Simulation:
 
 
 def _next_stop(blocks: int, shares: _Shares) -> int:
-    """The next power of two, where Sobol points are best; or halfway there, if that should do and saves much."""
+    """The next power of two, where Sobol points are best."""
     power = 1 << blocks.bit_length()
-    is_near = shares.total < 1.15 * _TARGET and blocks >= 32 and power == 2 * blocks
+    if blocks < 32:  # a look at the errors costs as much as these paths: skip one that is sure to fail
+        return 2 * power if shares.total > 1.8 else power
+    is_near = shares.total < 1.15 * _TARGET and power == 2 * blocks  # half as many again should do
     return min(blocks + blocks // 2 if is_near else power, _MOST_BLOCKS)
 
 

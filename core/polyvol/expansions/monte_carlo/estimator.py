@@ -65,12 +65,12 @@ class Estimator:
         return sample.plus(self.control.mapped(Curves.of(histograms[..., 1, :, :], self.control.strikes)), -1.0)
 
     def estimate(self, histograms: Floats, paths: int, earlier: Estimate | None = None) -> Estimate:
-        """From each replicate's fine and coarse histograms, of `paths` each; or from fine ones and an earlier estimate."""
+        """From replicates of `paths` each: their fine and coarse histograms, or fine ones and an earlier estimate."""
         laws, pooled = self.residual(histograms).plus(self.known), histograms[:, 0, 0].sum(axis=0)
         response = Curves.zero(self.strikes.size)
-        if self.problem.mean_is_exact:
-            shortfalls = self.problem.mean - laws.mean
-            response = earlier.response if earlier else self._best_response(laws.puts[:, 0], shortfalls, pooled)
+        if mean := self.problem.exact_mean:
+            shortfalls = mean - laws.mean
+            response = earlier.response if earlier else self._best_response(laws, mean, pooled)
             laws = laws.plus(response, shortfalls)
         put_errors = Errors.of(laws.puts, earlier.put_errors if earlier else None)
         if self.problem.mean is None:  # calls come from parity with the simulated mean
@@ -79,12 +79,13 @@ class Estimator:
         law = Curves(*(curve[:, 0].mean(axis=0) for curve in laws))
         return Estimate(law, put_errors, below_errors, response, pooled[:, 0], paths * len(histograms))
 
-    def _best_response(self, puts: Floats, shortfalls: Floats, pooled: Floats) -> Curves:
+    def _best_response(self, laws: Curves, mean: float, pooled: Floats) -> Curves:
         """Of a few ways to reach the known mean, the one that leaves the least scatter."""
+        shortfalls = mean - laws.mean
         errors = Errors.of(shortfalls, None)
-        if not abs(shortfalls[:, 0].mean()) <= (errors.sampling + errors.stepping).item() + 1e-7 * self.problem.mean:
+        if not abs(shortfalls[:, 0].mean()) <= (errors.sampling + errors.stepping).item() + 1e-7 * mean:
             return Curves.zero(self.strikes.size)  # the missing mean lies in a tail that no path reached
         responses = mean_responses(pooled, self.strikes)
-        scatter = standard_error(puts[:, None] + shortfalls[:, :1] * responses.puts)
+        scatter = standard_error(laws.puts[:, :1] + shortfalls[:, :1] * responses.puts)
         best = np.argmin(scatter.max(axis=-1) + scatter @ pooled[:-1, 0] / pooled[:, 0].sum())
         return Curves(*(curve[best] for curve in responses))

@@ -11,7 +11,7 @@ from polyvol.expansions.monte_carlo.effort import Simulation
 from polyvol.expansions.monte_carlo.errors import Errors, held_in_tails, held_near_bulk, widened
 from polyvol.expansions.monte_carlo.table import Table, interpolation_errors, smoothed_derivatives
 from polyvol.expansions.monte_carlo.tangents import BumpedPaths
-from polyvol.expansions.underlying import PriceRatio
+from polyvol.expansions.underlying import ArithmeticMean, PriceRatio
 
 _EMPTY_MASS = 1e-10  # the table ends where less than this lies beyond
 _MARGIN = 9  # strikes kept past that
@@ -88,7 +88,8 @@ def _errors(simulation: Simulation, table: Table, kept: slice, mean: float) -> F
 
 def _shortfall(simulation: Simulation) -> str:
     estimator, schedule, estimate = simulation
-    advice = "" if estimator.geometric else ", or use method auto, which takes a series wherever one applies"
+    has_series = not isinstance(estimator.problem.underlying, ArithmeticMean)
+    advice = ", or use method auto, which prices this contract by a series" if has_series else ""
     return (
         f"The simulation stopped at {estimate.paths:,} paths of {schedule.fine_steps:,} steps: its work is limited, "
         f"and is not spent on the far tails. Loosen the tolerance{advice}."

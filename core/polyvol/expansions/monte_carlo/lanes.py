@@ -35,4 +35,4 @@ def exp(x: float) -> float:
     series = 0.0
     for coefficient in _EXP_SERIES:
         series = series * rest + coefficient
-    return series * np.int64((bits_of(rounded) + 1023) << 52).view(np.float64)  # type: ignore[return-value]
+    return series * np.int64((bits_of(rounded) + 1023) << 52).view(np.float64)

@@ -42,6 +42,7 @@ class Problem:
         variance = _effective_variance(dynamics.coefficients, maturity, expected)
         now = variance_at(dynamics.coefficients, dynamics.coefficients[Y0])
         schedule, error = thin(schedule, now, variance, _THINNING_SHARE * underlying.floor(tolerance, 1.0))
+        mean: float | None
         if schedule.kind == INTEGRAL:
             mean, median, deviation = expected, variance * maturity, 0.1
         else:
@@ -52,8 +53,9 @@ class Problem:
         return cls(model, underlying, tolerance, schedule, error, mean, is_martingale, median, deviation)
 
     @property
-    def mean_is_exact(self) -> bool:
-        return self.mean is not None and (self.is_martingale or self.schedule.kind == INTEGRAL)
+    def exact_mean(self) -> float | None:
+        """E[U], where the paths are sure to have it."""
+        return self.mean if self.is_martingale or self.schedule.kind == INTEGRAL else None
 
     def first_grids(self) -> list[StrikeGrid]:
         """Grids that span any law with this rough size, for a pilot run to improve on."""
@@ -72,7 +74,7 @@ class Problem:
 
 
 def _effective_variance(coefficients: Floats, maturity: float, expected: float) -> float:
-    """The average variance as a put feels it. Past a total of about 1, a rare burst adds to the mean but not to a put."""
+    """The average variance as a put feels it: past a total of about 1, a rare burst adds only to the mean."""
     centre, spread = typical_state(coefficients, maturity)
     states = coefficients[Y0], centre - spread, centre + spread
     cap = max(variance_at(coefficients, state) for state in states) + 1 / maturity

@@ -60,7 +60,7 @@ class Schedule:
         earlier = np.minimum(position.astype(np.int64), count - 2)
         to_later = self.weights * (position - earlier)
         weights = np.bincount(earlier, self.weights - to_later, count) + np.bincount(earlier + 1, to_later, count)
-        return Schedule(self.kind, self.times[kept], weights, self.steps[kept])
+        return Schedule(self.kind, self.times[kept], weights.astype(float), self.steps[kept])
 
     def brownian_variance(self) -> float:
         """The variance of Σ weight·W(time) for a standard Brownian motion."""

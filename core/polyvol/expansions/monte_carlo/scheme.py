@@ -100,7 +100,7 @@ def advance(block: np.record, step: np.record, coefficients: Floats, root_covari
     """Move the state by `block.normal`. Add to the log return, its independent noise and the integrated variance."""
     _predict_state(block, step, coefficients)
     split = covariance_offset(coefficients)
-    _expand(coefficients, np.int64(VARIANCE), split, block.centre, block.variance)
+    _expand(coefficients, np.int64(VARIANCE), split, block.centre, block.variance)  # a literal would compile anew
     _expand(coefficients, split, coefficients.size, block.centre, block.covariance)
     if root_covariance:
         _multiply_by_root(block)
@@ -116,14 +116,18 @@ def _predict_state(block: np.record, step: np.record, coefficients: Floats) -> N
     e0, e1, e2 = step.end_variance[0], step.end_variance[1], step.end_variance[2]
     a0, a1, a2 = step.mean_variance[0], step.mean_variance[1], step.mean_variance[2]
     reach, mean_reach, reach_variance = step.reach, step.mean_reach, step.reach_variance
+    gradient_at_roots = math.sqrt(max(d1 * d1 - 4 * d0 * d2, 0.0))
     for lane in range(LANES):
         y = block.state[lane]
         drift = pull + slope * y
         level, rise, bend = d0 + y * (d1 + y * d2), (d1 + 2 * d2 * y) * drift, d2 * drift * drift
         deviation = math.sqrt(max(e0 * level + e1 * rise + e2 * bend, 0.0))
         mean = y + drift * reach
-        skew = deviation * (d1 + 2 * d2 * mean) / max(d0 + mean * (d1 + mean * d2), _TINY)
-        skew = clamp(skew, -_LARGEST_SKEW, _LARGEST_SKEW)
+        rate, gradient = deviation / max(d0 + mean * (d1 + mean * d2), _TINY), d1 + 2 * d2 * mean
+        # Between two roots of d, a large ε becomes s / (the distance to the nearer), which puts the atom right on it.
+        skew = rate * abs(gradient)
+        skew += min(4 * skew * skew, 1.0) * 0.5 * rate * max(gradient_at_roots - abs(gradient), 0.0)
+        skew = math.copysign(clamp(skew, 0.0, _LARGEST_SKEW), gradient)
         block.centre[lane] = y + drift * mean_reach
         block.wander[lane] = max(a0 * level + a1 * rise + a2 * bend, 0.0) + reach_variance * drift * drift
         block.deviation[lane] = deviation
@@ -133,9 +137,9 @@ def _predict_state(block: np.record, step: np.record, coefficients: Floats) -> N
 
 
 @inline
-def _expand(coefficients: Floats, first: int, stop: int, centre: Floats, taylor: Floats) -> None:
+def _expand(coefficients: Floats, first: int | np.int64, stop: int, centre: Floats, taylor: Floats) -> None:
     """A polynomial's value, slope and half its second derivative at `centre`."""
-    lowest = max(stop - 3, first)  # one pass does for a quadratic; Horner's rule goes on from there
+    lowest = max(stop - 3, int(first))  # one pass does for a quadratic; Horner's rule goes on from there
     a, b, c = coefficients[lowest], coefficients[lowest + 1], coefficients[lowest + 2] if lowest + 2 < stop else 0.0
     for lane in range(LANES):
         y = centre[lane]

@@ -45,7 +45,8 @@ def _direction_numbers(dimensions: int) -> Words:
         odd[rows, column] = value
     odd[0] = 1
     columns = np.arange(INDEX_BITS)
-    return sum(((odd >> bit) & 1) << np.maximum(columns - bit, 0) for bit in columns).astype(np.uint32)  # type: ignore[attr-defined]
+    flipped = [(odd >> bit & 1) << np.maximum(columns - bit, 0) for bit in columns]
+    return np.bitwise_or.reduce(flipped).astype(np.uint32)
 
 
 @cache
