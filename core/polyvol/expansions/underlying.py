@@ -9,7 +9,7 @@ import math
 from dataclasses import dataclass
 
 EUROPEAN_FLOOR = 1e-3  # of the tolerance, where Black's vega is smaller
-FORWARD_START_CAP = 0.1  # of the tolerance, where Black's vega is larger
+PATH_ALLOWANCE = 0.1  # of the tolerance, for a forward start or a geometric mean
 DIGITAL_ALLOWANCE = 5.0  # of the tolerance, for P(U < x)
 
 
@@ -17,7 +17,7 @@ DIGITAL_ALLOWANCE = 5.0  # of the tolerance, for P(U < x)
 class PriceRatio:
     """U = exp(X_maturity − X_start), under the measure weighted by exp(X_start). Its mean is 1.
 
-    With start = 0 this is the price at maturity over its forward. `polyvol.black.allowed_errors` widens the floor
+    With start = 0 this is the price at maturity over its forward, and `polyvol.black.allowed_errors` widens the floor
     by each strike's vega.
     """
 
@@ -25,7 +25,7 @@ class PriceRatio:
     start: float = 0.0
 
     def floor(self, tolerance: float, mean: float) -> float:
-        return tolerance * EUROPEAN_FLOOR
+        return tolerance * (PATH_ALLOWANCE if self.start else EUROPEAN_FLOOR)
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,7 +50,7 @@ class GeometricMean:
         return self.times[-1]
 
     def floor(self, tolerance: float, mean: float) -> float:
-        return tolerance * 0.1
+        return tolerance * PATH_ALLOWANCE
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,7 +12,7 @@ import numpy as np
 from polyvol.arrays import Complexes, Floats
 from polyvol.compiled import inline, kernel
 from polyvol.compiled.lanes import WIDTH, Lanes, allocate, get_lane, load, multiply_add, repeated, set_lane, store
-from polyvol.expansions.cosine.grid import BENDING, STRETCH, operator_row
+from polyvol.expansions.cosine.grid import BENDING, KEEPS_NOISE, STRETCH, operator_row
 from polyvol.expansions.cosine.lane_algebra import differentiate_at, factorise, row_stride, solve
 from polyvol.expansions.cosine.problem import LENGTH, period_terms
 from polyvol.expansions.cosine.transform import STATE_ROWS
@@ -90,12 +90,14 @@ def _step_adjoint(
 
 
 @inline
-def _readout(points: Floats, place: float) -> Floats:
-    """Weights that interpolate at x = `place` from the inner nodes alone, since a cut bends the values at the ends."""
-    weights, total = np.zeros(points.size), 0.0
-    for node in range(1, points.size - 1):
-        gap = place - points[node]
-        weights[node] = (1 - 2 * (node & 1)) * (1 - points[node] ** 2) / (gap if gap else 1e-100)
+def _readout(grid: Floats, points: Floats, place: float) -> Floats:
+    """Weights that interpolate at x = `place`. They leave out an end that is a cut, where the values are bent."""
+    last = points.size - 1
+    weights, total = np.empty(points.size), 0.0
+    for node in range(points.size):
+        x, weight = points[node], (1 - 2 * (node & 1)) * (1.0 if 0 < node < last else 0.5)
+        weight *= (1.0 if grid[KEEPS_NOISE, 0] else 1 + x) * (1.0 if grid[KEEPS_NOISE, last] else 1 - x)
+        weights[node] = weight / (place - x if place != x else 1e-100)
         total += weights[node]
     for node in range(points.size):
         weights[node] /= total
@@ -113,10 +115,10 @@ def _write(table: Complexes, row: int, value: Lanes, scratch: Floats) -> None:
 def _write_state_rows(
     table: Complexes, u: Floats, grid: Floats, points: Floats, derivatives: Floats, readout: Floats, scratch: Floats
 ) -> None:
-    """u and its two derivatives in y at y₀. The ends of `u` are first replaced by the inner interpolant."""
+    """u and its two derivatives in y at y₀. At a cut, `u` is first replaced by its interpolant."""
     for end, x in ((0, -1.0), (points.size - 1, 1.0)):
-        weights, value = _readout(points, x), repeated(0.0)
-        for node in range(1, points.size - 1):
+        weights, value = _readout(grid, points, x), repeated(0.0)
+        for node in range(points.size):
             value = multiply_add(load(u, node), weights[node], value)
         store(u, end, value)
     value = slope = bend = repeated(0.0)
@@ -164,7 +166,7 @@ def solve_block(
             store(starts, kept * index * size + node, load(u, node))
         _step(matrix, size, weights, starts, kept * index * size, stages, u)
 
-    table, readout = np.empty((STATE_ROWS + directions.shape[0], WIDTH), np.complex128), _readout(points, place)
+    table, readout = np.empty((STATE_ROWS + directions.shape[0], WIDTH), np.complex128), _readout(grid, points, place)
     adjoint, gradient = allocate(size), allocate(4 * size)
     _write_state_rows(table, u, grid, points, derivatives, readout, adjoint)
     if not kept:

@@ -131,7 +131,7 @@ def make_grid(
     shift = drift_at(coefficients, y0) * horizon * relaxation(kappa * horizon)
     noise = math.sqrt(max(diffusion_at(coefficients, y0 + shift / 2), 0.0) * horizon * relaxation(2 * kappa * horizon))
     size = max(abs(y0 - centre), abs(y0 + shift - centre), noise / 2)
-    size = size if size > 1e-9 * abs(y0) else max(abs(y0), 1.0)
+    size = size if size > 1e-5 * abs(y0) else max(abs(y0), 1.0)
 
     low = min(_reach(coefficients, root, periods, zetas[0], lower, size, exponent), y0 - padding * size)
     high = max(_reach(coefficients, root, periods, zetas[0], upper, size, exponent), y0 + padding * size)
@@ -156,9 +156,11 @@ def make_grid(
         grid[BENDING, node] = -half * half * offset * stretch**3
     for node, y, end, inward in ((0, low, lower, 1.0), (points.size - 1, high, upper, -1.0)):
         grid[STATE, node] = y
-        if y != end:
+        drift, cell = inward * drift_at(coefficients, y), abs(grid[STATE, node + int(inward)] - y)
+        # Where the inward drift swamps the noise within one cell, the equation itself is the better condition.
+        if y != end and not drift * cell > diffusion_at(coefficients, y):
             grid[KEEPS_NOISE, node] = 0.0
-            grid[KEEPS_DRIFT, node] = 1.0 if inward * drift_at(coefficients, y) > 0 else 0.0
+            grid[KEEPS_DRIFT, node] = 1.0 if drift > 0 else 0.0
     return grid, (math.asinh((y0 - centre) / scale) - middle) / half
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from polyvol.arrays import Floats
 
 NODES = (10, 14, 19, 26, 35, 47, 63, 84, 112, 150)  # a third more each rung, so that two rungs differ by the error
-_MAX_DEGREE = 56
 
 
 class Rung(NamedTuple):
@@ -23,7 +22,7 @@ def rung(level: int, sector: float, rise: float) -> Rung:
     """For eigenvalues λ of a step with |Im λ| ≤ rise × degree + sector × |Re λ|."""
     nodes = NODES[level]
     steps = 1 + level // 7
-    degree = min(round((11 + 4 * level) * (0.8 + 0.3 * sector)), _MAX_DEGREE)
+    degree = round((11 + 4 * level) * (0.8 + 0.3 * sector))  # it must grow, or two rungs would share an error
     return Rung(*_chebyshev(nodes), _exponential_weights(degree, sector, max(1 + sector, rise * degree)), steps)
 
 
@@ -48,7 +47,7 @@ def _exponential_weights(degree: int, sector: float, height: float) -> Floats:
     λ = 0 and relative near it, so that many short steps err no more than one long one.
     """
     right = 0.3
-    depth = np.concatenate([np.linspace(0, 40, 200), np.geomspace(41, 1e6, 100)])
+    depth = np.concatenate([np.linspace(0, 40, 200), np.geomspace(41, 1e6, 200)])
     edge = np.concatenate([right + 1j * np.linspace(0, height, 30), right - depth + 1j * (height + sector * depth)])
     emphasis = 1 / np.minimum(np.abs(edge), 1)
     powers = (((degree + edge) / (degree - edge))[:, None] ** np.arange(1, degree + 1) - 1) * emphasis[:, None]

@@ -50,7 +50,9 @@ class SolvedTransform:
         return self._problem.periods.nbytes + _BYTES_PER_BLOCK * (len(self._blocks) + 1)
 
     def finest(self, budget: float) -> float:
-        return min(budget, max(budget / (40 if self._problem.unit else 400), 1e-11))
+        return min(
+            budget, max(budget / (40 if self._problem.unit else 400 * max(self._problem.deviation, 1) ** 4), 1e-11)
+        )
 
     def survey(self, budget: Budget, checkpoint: Checkpoint) -> tuple[Floats, Floats]:
         problem = self._problem
@@ -134,7 +136,7 @@ class SolvedTransform:
         return np.concatenate(tables, axis=1).take(self._nodes.argsort(), axis=1)
 
     def _errors(self, block: Block) -> tuple[float, float, float]:
-        return _integrate(block.zetas, block.errors, self._frame.scale, self._frame.spacing)
+        return _integrate(block.zetas, block.errors, self._frame.scale, self._frame.spacing, self._problem.width)
 
     def _score(self, block: Block, budget: Budget) -> float:
         """The share of the budget that a block's errors take."""
@@ -182,10 +184,14 @@ class SolvedTransform:
 
 
 @kernel
-def _integrate(zetas: Complexes, errors: Floats, scale: float, spacing: float) -> tuple[float, float, float]:
+def _integrate(
+    zetas: Complexes, errors: Floats, scale: float, spacing: float, width: float
+) -> tuple[float, float, float]:
     """(1/π)∫ |error of u|/|ζ|ⁿ dω over one block, for n = 2, 1 and 0: the put, its slope and the density."""
     put = slope = density = 0.0
     for lane in range(WIDTH):
-        mass, size = errors[lane] * math.hypot(scale, zetas[lane].imag) * spacing / math.pi, abs(zetas[lane])
+        # The series always has a term at ω = 0, and gives it its own weight however close the nodes are.
+        weight = math.hypot(scale, zetas[lane].imag) * spacing / math.pi if zetas[lane].imag else 1 / width
+        mass, size = errors[lane] * weight, abs(zetas[lane])
         put, slope, density = put + mass / size**2, slope + mass / size, density + mass
     return put, slope, density

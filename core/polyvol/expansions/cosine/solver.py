@@ -15,9 +15,9 @@ from polyvol.models.dynamics import DRIFT, Y0, variance_at
 _MAX_WORK = 1e9  # multiply-adds on Lanes for one transform: a couple of seconds
 _SECTORS = (0.6, 1.0, 1.5, 2.2, 3.0)
 _MAX_STEPS = 64
-_ROUNDING = 1e-10
+_NOISE = 1e-13  # rounding in u, until mean reversion makes the equation stiff
 _EXPONENT_STEP = 1.4  # each rung cuts its grid where paths are four times rarer
-_GAP_SHARE = 0.35  # a rung errs by at most a quarter of the one below, and so by a third of the gap between them
+_BEST_RATIO, _WORST_RATIO = 0.26, 0.7
 _NO_DIRECTIONS = np.empty((0, 0))
 
 
@@ -28,7 +28,7 @@ class Block:
     level: int
     values: Complexes  # u on the rung `level`
     errors: Floats  # of u, from its gap to the rung below
-    worst: float = math.inf
+    gap: float = math.inf  # the largest such gap
     is_final: bool = False  # there is no finer rung, or the errors are rounding and have stopped falling
 
 
@@ -40,6 +40,7 @@ class Solver:
         self._centre = find_centre(problem.dynamics)
         self._horizon = float(problem.periods[:, LENGTH].sum())
         self._spectrum = (1.0, 0.3) if problem.unit else (_sector(problem), 0.1)
+        self._noise = _NOISE * (1 - problem.dynamics.coefficients[DRIFT + 1] * self._horizon / 100)
         self._work = 0.0
 
     @property
@@ -58,10 +59,13 @@ class Solver:
     def refine(self, block: Block) -> None:
         block.level += 1
         values = self.table(block.zetas, block.exponent, block.level)[0]
-        errors = _GAP_SHARE * np.abs(values - block.values)
-        worst = float(errors.max())
-        block.is_final = block.level + 1 == len(NODES) or _ROUNDING > worst > block.worst / 2
-        block.values, block.errors, block.worst = values, errors, worst
+        gaps = np.abs(values - block.values)
+        gap = float(gaps.max())
+        # If each rung errs `ratio` times as much as the last, this one errs by gap·ratio/(1 − ratio).
+        ratio = min(max(gap / block.gap, _BEST_RATIO), _WORST_RATIO)
+        is_rounding = gap < 10 * self._noise or (gap < 1e3 * self._noise and ratio > 0.5)
+        block.is_final = is_rounding or block.level + 1 == len(NODES)
+        block.values, block.errors, block.gap = values, gaps * (ratio / (1 - ratio)) + self._noise, gap + self._noise
 
     def table(self, zetas: Complexes, exponent: float, level: int, directions: Floats = _NO_DIRECTIONS) -> Complexes:
         """The table of derivatives on one rung."""
