@@ -6,6 +6,7 @@ import pytest
 import polyvol as pv
 from polyvol.expansions import cosine, monte_carlo
 from polyvol.expansions.base import CURVATURE, never_stop
+from polyvol.expansions.monte_carlo import effort
 from polyvol.expansions.underlying import GeometricMean, IntegratedVariance, PriceRatio
 from tests.draws import KINDS, draw_model, log_uniform
 
@@ -110,7 +111,8 @@ def test_the_density_is_smooth_enough_for_gamma():
         (pv.Custom(**pv.Custom.example | {"y0": 0.08, "kappa": 4.0}), "price"),
     ],
 )
-def test_tangents_agree_with_the_series(model, name):
+def test_tangents_agree_with_the_series(model, name, monkeypatch):
+    monkeypatch.setattr(effort, "WORK", 1.5e7)  # enough for the prices to shorten the steps, which the tangents inherit
     underlying = UNDERLYINGS[name](0.5)
     simulated = monte_carlo.build(model, underlying, 1e-4, 0, never_stop)
     found, exact = (
