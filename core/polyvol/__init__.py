@@ -25,6 +25,7 @@ from polyvol.expansions.polynomial.options import (
 )
 from polyvol.market import Curve, Market
 from polyvol.models import Custom, Garch, Heston, HullWhite, Jacobi, Model, SteinStein
+from polyvol.pricing.distribution import Distribution
 from polyvol.pricing.pricer import Pricer
 from polyvol.pricing.result import Result
 from polyvol.warm_up import warm_up
@@ -36,6 +37,7 @@ __all__ = [
     "Curve",
     "Custom",
     "Digital",
+    "Distribution",
     "European",
     "ForwardStart",
     "GammaAuxiliary",

@@ -5,24 +5,27 @@ from dataclasses import replace
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from polyvol.arrays import Floats
 from polyvol.contracts import Contract, PathPayoff, VarianceSwap
+from polyvol.contracts.claim import forward_and_discount, years_ahead
 from polyvol.errors import InvalidInput, Notice, PricingError
 from polyvol.expansions.base import Checkpoint, Expansion, Tangents, never_stop
 from polyvol.expansions.polynomial import PolynomialExpansion
 from polyvol.expansions.polynomial.options import PolynomialOptions
-from polyvol.expansions.underlying import PriceRatio, Underlying
+from polyvol.expansions.underlying import IntegratedVariance, PriceRatio, Underlying
 from polyvol.market import Market
 from polyvol.models import Model
 from polyvol.pricing.cache import Cache, CacheInfo
+from polyvol.pricing.distribution import POINT, VARIABLES, Distribution, Variable
 from polyvol.pricing.greeks import GREEKS, UNITS, Greeks
 from polyvol.pricing.path_pricing import PathValuation
 from polyvol.pricing.result import Result
 from polyvol.pricing.selection import METHODS, Recipe
 from polyvol.pricing.series import series_terms
 from polyvol.pricing.valuation import Valuation
-from polyvol.validation import SEED, TOLERANCE, Range, check_choice
+from polyvol.validation import SEED, TIME, TOLERANCE, Range, check_choice
 
 DEFAULT_TOLERANCE = 1e-4
 DEFAULT_CACHE_BYTES = 256 * 2**20
@@ -116,6 +119,32 @@ class Pricer:
             partials = Greeks(valuation, model, market, contract, lambda: self._tangents(recipe, expansion, checkpoint))
             _add_derivatives(result, partials, greeks, sensitivities, units, scaled)
         return result
+
+    def distribution(
+        self,
+        model: Model,
+        market: Market,
+        maturity: float,
+        *,
+        variable: str = "log_price",
+        points: ArrayLike | None = None,
+        method: str = "auto",
+        tolerance: float = DEFAULT_TOLERANCE,
+        polynomial: PolynomialOptions | None = None,
+        seed: int = 0,
+        checkpoint: Checkpoint = never_stop,
+    ) -> Distribution:
+        """The law of log(price) at `maturity`, or of the "average_variance" up to it, from the prices' own expansion.
+
+        `points` are values of that variable; by default they span all but its far tails. The rest is as for `price`.
+        """
+        check_choice("variable", variable, VARIABLES)
+        places = None if points is None else POINT.check_all("points", points).copy()
+        maturity, is_price = years_ahead(market, TIME.check("maturity", maturity)), variable == "log_price"
+        underlying = PriceRatio(maturity) if is_price else IntegratedVariance(maturity)
+        expansion, cached = self._expansion(_recipe(model, underlying, method, tolerance, polynomial, seed), checkpoint)
+        shown = Variable(model, expansion, maturity, forward_and_discount(market, maturity)[0], is_price)
+        return shown.describe(places, tolerance, cached, [*model.notices(), *market.notices()])
 
     def _expansion(self, recipe: Recipe, checkpoint: Checkpoint) -> tuple[Expansion, bool]:
         return self._cache.get(recipe, lambda: recipe.build(checkpoint), checkpoint, _key_bytes(recipe))

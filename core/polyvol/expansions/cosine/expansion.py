@@ -66,6 +66,12 @@ class CosineExpansion:
         unit = self.layout.unit
         return strikes / unit - 1 if unit else np.log(strikes)
 
+    def auxiliary_density(self, strikes: Floats) -> Floats:
+        """Uniform over the range: in the logarithm of a price, or in an integrated variance itself."""
+        levels, window = self.levels(strikes), self.window
+        inside = (window.lowest <= levels) & (levels <= window.highest)
+        return inside / ((window.highest - window.lowest) * (self.layout.unit or 1.0))
+
     def tangents(self, checkpoint: Checkpoint) -> "CosineTangents":
         step = 2 * math.pi / self.layout.period
         values, mean = self.transform.tangents(self.model, step, self.order, checkpoint)

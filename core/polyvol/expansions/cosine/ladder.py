@@ -23,11 +23,12 @@ def rung(level: int, sector: float, rise: float) -> Rung:
     nodes = NODES[level]
     steps = 1 + level // 7
     degree = round((11 + 4 * level) * (0.8 + 0.3 * sector))  # it must grow, or two rungs would share an error
-    return Rung(*_chebyshev(nodes), _exponential_weights(degree, sector, max(1 + sector, rise * degree)), steps)
+    return Rung(*chebyshev(nodes), _exponential_weights(degree, sector, max(1 + sector, rise * degree)), steps)
 
 
 @cache
-def _chebyshev(nodes: int) -> tuple[Floats, Floats]:
+def chebyshev(nodes: int) -> tuple[Floats, Floats]:
+    """The points, and the matrices of the first two derivatives."""
     points = np.sin(np.pi * np.arange(1 - nodes, nodes, 2) / (2 * nodes - 2))
     signs = (-1.0) ** np.arange(nodes)
     signs[[0, -1]] /= 2

@@ -22,6 +22,18 @@ class Statistics(NamedTuple):
     skewness: float
     kurtosis: float
 
+    @classmethod
+    def from_moments(cls, a: float, b: float, c: float, d: float, centre: float = 0.0) -> "Statistics":
+        """From the first four moments about `centre`."""
+        variance = b - a * a
+        if not variance < math.inf:
+            return cls(centre + a, math.inf, math.inf, math.inf)
+        if variance < 1e-150:  # its square would underflow
+            return cls(centre + a, max(variance, 0.0), 0.0, 3.0)
+        skewness = (c - a * (3 * b - 2 * a * a)) / variance / math.sqrt(variance)
+        kurtosis = (d - a * (4 * c - a * (6 * b - 3 * a * a))) / variance / variance
+        return cls(centre + a, variance, *(each if abs(each) < math.inf else math.inf for each in (skewness, kurtosis)))
+
 
 def sum_statistics(
     coefficients: Floats,
@@ -37,19 +49,7 @@ def sum_statistics(
     if not (0 < mass < math.inf and abs(a) < math.inf):
         return Statistics(math.inf if of_variance else -math.inf, math.inf, math.inf, math.inf)
     a, b, c, d = a / mass, b * _ROOT_2 / mass, c * _ROOT_6 / mass, d * _ROOT_24 / mass
-    variance = b - a * a
-    if not variance < math.inf:
-        return Statistics(centre + a, math.inf, math.inf, math.inf)
-    if variance < 1e-150:  # its square would underflow
-        return Statistics(centre + a, max(variance, 0.0), 0.0, 3.0)
-    skewness = (c - a * (3 * b - 2 * a * a)) / variance / math.sqrt(variance)
-    kurtosis = (d - a * (4 * c - a * (6 * b - 3 * a * a))) / variance / variance
-    return Statistics(
-        centre + a,
-        variance,
-        skewness if abs(skewness) < math.inf else math.inf,
-        kurtosis if abs(kurtosis) < math.inf else math.inf,
-    )
+    return Statistics.from_moments(a, b, c, d, centre)
 
 
 def log_price_statistics(dynamics: Dynamics, maturity: float) -> Statistics:

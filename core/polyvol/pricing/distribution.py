@@ -1,0 +1,165 @@
+"""The law of the log price or of the average variance at one maturity."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import polynomial as poly
+
+from polyvol.arrays import Floats
+from polyvol.errors import Notice, PricingError
+from polyvol.expansions.base import Expansion
+from polyvol.expansions.cosine.expansion import CosineExpansion
+from polyvol.expansions.moments import integrated_variance_statistics, log_price_statistics
+from polyvol.expansions.moments.statistics import Statistics
+from polyvol.expansions.point_mass import PointMass
+from polyvol.expansions.polynomial import PolynomialExpansion
+from polyvol.expansions.underlying import DIGITAL_ALLOWANCE
+from polyvol.models import Model
+from polyvol.models.dynamics import DIFFUSION, VARIANCE, Y0, covariance_offset
+from polyvol.validation import Range
+
+VARIABLES = ("log_price", "average_variance")
+POINT = Range(-600.0, 1e6)
+_POINTS = 201
+_TAIL = 5e-4  # of the mass, left beyond each end of the default points
+_VARIANCE_ALLOWANCE = 100.0  # of the tolerance, for the distribution function of a variance
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Distribution:
+    """The density of log(price) or of the annualised average variance, under the pricing measure.
+
+    A moment is infinite where it is too large to compute; a Gaussian has kurtosis 3. `leverage` and `vol_of_vol` are
+    today's (section 3.1 of the paper). `error_estimate` bounds the error of `cumulative`, and decides `converged`.
+    """
+
+    points: Floats
+    density: Floats
+    cumulative: Floats
+    error_estimate: Floats
+    auxiliary_density: Floats | None  # uniform for the cosine series; a simulation has none
+    mean: float
+    variance: float
+    skewness: float
+    kurtosis: float
+    leverage: float
+    vol_of_vol: float
+    converged: bool
+    method: str
+    order: int
+    maturity: float
+    forward: float
+    cached: bool
+    warnings: list[Notice]
+
+
+@dataclass(frozen=True)
+class Variable:
+    """The variable shown, and how it maps to an expansion's underlying U."""
+
+    model: Model
+    expansion: Expansion
+    maturity: float
+    forward: float
+    is_price: bool
+
+    def describe(self, points: Floats | None, tolerance: float, cached: bool, warnings: list[Notice]) -> Distribution:
+        expansion = self.expansion
+        if isinstance(expansion, PointMass):
+            raise PricingError("no_density", "The outcome is certain, to within the tolerance, so it has no density.")
+        statistics = self._statistics()
+        allowed = tolerance * (DIGITAL_ALLOWANCE if self.is_price else _VARIANCE_ALLOWANCE)
+        with np.errstate(all="ignore"):
+            points = self._default_points(statistics, allowed) if points is None else points
+            cumulative, errors = self._cumulative(points)
+            strikes = self._strikes(points)
+            density = expansion.puts(strikes, 2)[0] * (strikes if self.is_price else self.maturity * (points > 0))
+            auxiliary = self._auxiliary_density(points)
+        converged = bool(errors.max() <= allowed)
+        if not converged:
+            message = f"The distribution function may be off by {errors.max():.2g}, where {allowed:.2g} is allowed."
+            warnings.append(Notice("not_converged", f"{message} {expansion.shortfall}"))
+        if not np.isfinite(statistics).all():
+            warnings.append(Notice("moment_too_large", "The tails are so heavy that some moments cannot be computed."))
+        return Distribution(
+            points,
+            np.nan_to_num(density, posinf=0.0).clip(min=0.0),
+            cumulative,
+            errors,
+            auxiliary,
+            *statistics,
+            *_leverage_and_vol_of_vol(self.model),
+            converged,
+            expansion.method,
+            expansion.order,
+            self.maturity,
+            self.forward,
+            cached,
+            warnings,
+        )
+
+    def _strikes(self, points: Floats) -> Floats:
+        if self.is_price:
+            return np.exp((points - math.log(self.forward)).clip(-200.0, 200.0))
+        return np.maximum(points * self.maturity, 1e-100)
+
+    def _cumulative(self, points: Floats) -> tuple[Floats, Floats]:
+        values, errors = self.expansion.puts(self._strikes(points), 1)
+        possible = self.is_price | (points > 0)
+        return np.nan_to_num(values).clip(0.0, 1.0) * possible, np.fmin(errors, 1.0) * possible
+
+    def _statistics(self) -> Statistics:
+        dynamics, maturity = self.model.dynamics(), self.maturity
+        if not self.is_price:
+            mean, variance, *shape = integrated_variance_statistics(dynamics, maturity)
+            return Statistics(mean / maturity, variance / maturity**2, *shape)
+        if dynamics.is_polynomial:
+            found = log_price_statistics(dynamics, maturity)
+        else:
+            # Imported here because it loads much of SciPy, which nothing else on the way to a price needs.
+            from polyvol.expansions.cosine.log_moments import raw_moments
+
+            found = Statistics.from_moments(*raw_moments(dynamics, maturity).tolist())
+        mean = -integrated_variance_statistics(dynamics, maturity).mean / 2
+        return found._replace(mean=mean + math.log(self.forward))
+
+    def _default_points(self, statistics: Statistics, allowed: float) -> Floats:
+        """Even points between two far quantiles. Heavy tails inflate the moments, so the search starts inside them."""
+        if self.is_price:
+            total = min(2 * (math.log(self.forward) - statistics.mean), 100.0)
+            centre, scale = math.log(self.forward) - total / 2, math.sqrt(total)
+        else:
+            centre, scale = statistics.mean, min(math.sqrt(statistics.variance), statistics.mean)
+        least = -math.inf if self.is_price else 0.0
+        trial = np.maximum(centre + scale * np.sinh(np.linspace(-3.5, 3.5, 141)), least)
+        cumulative, errors = self._cumulative(trial)
+        inside = np.flatnonzero((cumulative > _TAIL) & (cumulative < 1 - _TAIL))
+        if not inside.size or np.median(errors[inside]) > allowed:
+            return np.linspace(max(centre - 5 * scale, least), centre + 5 * scale, _POINTS)
+        return np.linspace(trial[max(inside[0] - 1, 0)], trial[min(inside[-1] + 1, trial.size - 1)], _POINTS)
+
+    def _auxiliary_density(self, points: Floats) -> Floats | None:
+        expansion, strikes = self.expansion, self._strikes(points)
+        if isinstance(expansion, PolynomialExpansion):
+            density = expansion.auxiliary_density(np.log(strikes) if self.is_price else strikes)
+        elif isinstance(expansion, CosineExpansion):
+            density = expansion.auxiliary_density(strikes)
+        else:
+            return None
+        return np.nan_to_num(density * (1.0 if self.is_price else self.maturity * (points > 0)), posinf=0.0)
+
+
+def _leverage_and_vol_of_vol(model: Model) -> tuple[float, float]:
+    """Σ₁·sign(σV′)/√V and |σV′|/(2√V) at y₀, with V the spot variance."""
+    coefficients, _, upper, root_covariance = model.dynamics()
+    offset = covariance_offset(coefficients)
+    y = coefficients[Y0] + (1e-12 if coefficients[Y0] < upper else -1e-12)  # the limit, where y₀ makes both 0/0
+    variance = max(poly.polyval(y, coefficients[VARIANCE:offset]), 0.0)
+    slope = poly.polyval(y, poly.polyder(coefficients[VARIANCE:offset]))
+    diffusion = max(poly.polyval(y, coefficients[DIFFUSION:VARIANCE]), 0.0)
+    covariance = poly.polyval(y, coefficients[offset:]) * (math.sqrt(y) if root_covariance else 1.0)
+    if not variance * diffusion:
+        return 0.0, 0.0
+    leverage = np.clip(covariance * np.sign(slope) / math.sqrt(variance * diffusion), -1.0, 1.0)
+    return float(leverage), float(abs(slope) * math.sqrt(diffusion / variance) / 2)
