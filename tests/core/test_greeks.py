@@ -1,0 +1,100 @@
+"""Every Greek and sensitivity against a bumped price."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import polyvol as pv
+from tests.core.support import EQUITY
+from tests.draws import as_custom
+
+PRICER = pv.Pricer()
+NAMES = ["delta", "gamma", "vega", "theta", "rho", "vanna", "volga"]
+STRIKES = np.array([85.0, 100.0, 115.0])
+TIMES, RATES = [0.1, 0.4, 2.0], np.array([0.02, 0.05, 0.03])
+CONTRACTS = {
+    "call": lambda h: pv.European(side="call", maturity=0.6 + h, strikes=STRIKES),
+    "cash": lambda h: pv.Digital(side="call", maturity=0.6 + h, strikes=STRIKES),
+    "asset": lambda h: pv.Digital(side="put", payout="asset", maturity=0.6 + h, strikes=STRIKES),
+    "collar": lambda h: pv.PiecewiseLinear(maturity=0.6 + h, points=[[0, 90], [90, 90], [110, 110], [120, 115]]),
+    "forward": lambda h: pv.ForwardStart(side="call", start=0.3 + h, maturity=0.8 + h, strikes=STRIKES / 100),
+    "geometric": lambda h: pv.Asian(
+        side="call", average="geometric", fixings=[0, 0.3 + h, 0.6 + h], past_fixings=[97.0], strikes=STRIKES
+    ),
+    "last fixing": lambda h: pv.Asian(
+        side="put", average="arithmetic", fixings=[0, 0.6 + h], past_fixings=[97.0], strikes=STRIKES
+    ),
+    "variance": lambda h: pv.VarianceOption(side="call", maturity=0.6 + h, strikes=[0, 0.03, 0.06]),
+    "swap": lambda h: pv.VarianceSwap(maturity=0.6 + h, strikes=[0.04]),
+}
+MILD = pv.Heston(v0=0.04, kappa=2.0, theta=0.05, sigma=0.1, rho=-0.4)
+
+
+def price(model, contract, method, *, spot=0.0, vol=0.0, rate=0.0, delay=0.0, tolerance=1e-6, **options):
+    name, state = next(iter(model.values().items()))
+    model = replace(model, **{name: state + vol if name == "vol0" else (np.sqrt(state) + vol) ** 2})
+    market = pv.Market(spot=100 + spot, rate=pv.Curve(times=TIMES, rates=RATES + rate), dividend_yield=0.01)
+    return PRICER.price(model, market, CONTRACTS[contract](delay), method=method, tolerance=tolerance, **options)
+
+
+def assert_close(got, expected, name):
+    np.testing.assert_allclose(got, expected, rtol=0, atol=3e-3 * np.abs(expected).max() + 1e-6, err_msg=name)
+
+
+def bumped_sensitivity(model, contract, method, name):
+    value = getattr(model, name)
+    step = max(5e-3 * abs(value), 1e-4)
+    up, down = (price(replace(model, **{name: value + h}), contract, method).price for h in (step, -step))
+    return (up - down) / (2 * step)
+
+
+CASES = [(EQUITY[kind], contract, "cosine") for kind in ("heston", "stein_stein", "garch") for contract in CONTRACTS]
+CASES += [(EQUITY[kind], contract, "cosine") for kind in ("jacobi", "hull_white") for contract in ("call", "forward")]
+CASES += [(MILD, contract, "polynomial") for contract in ("call", "cash", "asset", "variance", "swap")]
+
+
+@pytest.mark.parametrize(("model", "contract", "method"), CASES, ids=lambda value: getattr(value, "type", value))
+def test_greeks_match_bumped_prices(model, contract, method):
+    def at(**bumps):
+        return price(model, contract, method, **bumps).price
+
+    s, v, h = 0.1, 2e-3, 1e-3
+    expected = {
+        "delta": (at(spot=s) - at(spot=-s)) / (2 * s),
+        "gamma": (at(spot=s) - 2 * at() + at(spot=-s)) / s**2,
+        "vega": (at(vol=v) - at(vol=-v)) / (2 * v),
+        "theta": (at(delay=-h) - at(delay=h)) / (2 * h),
+        "rho": (at(rate=h) - at(rate=-h)) / (2 * h),
+        "vanna": (at(spot=s, vol=v) - at(spot=-s, vol=v) - at(spot=s, vol=-v) + at(spot=-s, vol=-v)) / (4 * s * v),
+        "volga": (at(vol=v) - 2 * at() + at(vol=-v)) / v**2,
+    }
+    result = price(model, contract, method, greeks=NAMES, sensitivities="all", tolerance=1e-4)
+    for name in NAMES:
+        assert_close(result.greeks[name], expected[name], name)
+    for name in model.values():
+        assert_close(result.sensitivities[name], bumped_sensitivity(model, contract, method, name), name)
+
+
+def test_a_custom_model_has_a_sensitivity_to_each_coefficient():
+    model, contract, market = EQUITY["heston"], CONTRACTS["call"](0), pv.Market(spot=100)
+    named, custom = (
+        PRICER.price(each, market, contract, greeks=["vega", "volga"], sensitivities="all")
+        for each in (model, as_custom(model))
+    )
+    assert_close(custom.sensitivities["covariance[1]"] * model.sigma, named.sensitivities["rho"], "rho")
+    for name in ("vega", "volga"):
+        assert_close(custom.greeks[name], named.greeks[name], name)
+
+
+@pytest.mark.parametrize("kappa", [0.0, 1.5])
+def test_the_sensitivity_to_vol_of_vol_holds_at_zero(kappa):
+    model = replace(EQUITY["heston"], kappa=kappa, sigma=0.0)
+    expected = (price(replace(model, sigma=1e-4), "call", "cosine").price - price(model, "call", "cosine").price) / 1e-4
+    assert_close(price(model, "call", "cosine", sensitivities=["sigma"]).sensitivities["sigma"], expected, "sigma")
+
+
+def test_trader_units_are_per_vol_point_day_and_percent():
+    raw, trader = (price(MILD, "call", "auto", greeks=NAMES, units=units).greeks for units in ("raw", "trader"))
+    for name, size in zip(NAMES, [1, 1, 100, 365, 100, 100, 10_000], strict=True):
+        np.testing.assert_allclose(trader[name] * size, raw[name], rtol=1e-12)
