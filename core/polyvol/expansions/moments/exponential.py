@@ -30,7 +30,9 @@ _VERTEX = 8.0
 _SPACING = 0.068
 _CLEARANCE = 3.0  # positive eigenvalues must stay below this, well to the left of the vertex, or the parabola moves
 GROWTH_PER_STEP = 8.0  # moving it by s multiplies the rounding error by exp(s)
-ORDERS_PER_STEP = 25  # order n brings poles of multiplicity about n, which the spacing must resolve
+# Order n grows like tⁿ at first: a pole of that multiplicity, which the spacing must resolve. Where u is an integral
+# of the state, the power is two or three times as high.
+ORDERS_PER_STEP = 25
 
 
 def _contour() -> tuple[Floats, Floats]:
@@ -52,16 +54,18 @@ def eigenvalue(slope: float, bend: float, power: int) -> float:
 
 
 @kernel
-def advance(generators: Floats, moments: Floats, degree: int, is_last: bool) -> None:
-    """Replace moments[0] by exp(G)·moments[0], where G is generators[0] and `degree` is m.
+def advance(generators: Floats, moments: Floats, is_integral: bool, is_last: bool) -> None:
+    """Replace moments[0] by exp(G)·moments[0], where G is generators[0].
 
     Each further row holds a derivative of G and of the moments, and is carried by the exponential's Fréchet derivative.
     With `is_last`, only the moments of u alone (j = 0) are brought up to date.
     """
     rows, levels, powers = moments.shape
+    degree = generators.shape[2] - 2
     slope, bend = generators[0, DRIFT, 1], generators[0, DIFFUSION, 2]
     growth = eigenvalue(slope, bend, powers - 1)
-    steps = max(math.ceil(growth / GROWTH_PER_STEP), math.ceil(levels / ORDERS_PER_STEP))
+    multiplicity = 3 * levels if is_integral else levels
+    steps = max(math.ceil(growth / GROWTH_PER_STEP), math.ceil(multiplicity / ORDERS_PER_STEP))
     step = 1.0 / steps
     shift = max(step * growth - _CLEARANCE, 0.0)
     gain = math.exp(shift)

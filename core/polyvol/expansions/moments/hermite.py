@@ -91,7 +91,9 @@ def hermite_moments(
         length, load = periods[period, 0], periods[period, 1]
         maturity, linear, square = maturity + length, linear + length * load, square + length * load * load
     weight_order = _WEIGHT_ORDER if start else 0
-    order = max(finite_order(coefficients, maturity, order + weight_order, max_growth) - weight_order, 0)
+    order = finite_order(coefficients, maturity, order + weight_order, max_growth) - weight_order
+    if order < 0:  # not even the weight has its moments
+        return np.ones((len(directions), 1)), math.inf
     centre, scale = _frame(coefficients, maturity)
     moments = _start(directions, centre, scale, order + 1, degree * order + 1)
     remainder = 0.0
@@ -99,7 +101,7 @@ def hermite_moments(
         before = _start(directions, centre, scale, weight_order + 1, degree * (order + weight_order) + 1)
         level = variance_at(coefficients, centre)
         advance(
-            _generators(directions, centre, scale, start, True, False, 1.0, -level / 2, level), before, degree, False
+            _generators(directions, centre, scale, start, True, False, 1.0, -level / 2, level), before, False, False
         )
         remainder = _sum_levels(before, moments)
     unit = std if std else 1.0
@@ -108,7 +110,7 @@ def hermite_moments(
         rate, spread = mean / unit * load / linear, load * load / square if std else 0.0
         is_first = period == 0 and not start
         generators = _generators(directions, centre, scale, length, is_first, of_variance, load / unit, rate, spread)
-        advance(generators, moments, degree, period == len(periods) - 1)
+        advance(generators, moments, of_variance, period == len(periods) - 1)
     result = np.empty((len(directions), order + 1))
     root_factorial = 1.0
     for n in range(order + 1):
@@ -140,7 +142,7 @@ def joint_hermite_moments(
         left = order - sum(orders)
         moments = np.zeros((len(directions), left + 1, degree * left + 1))
         moments[:, 0] = state[:, : degree * left + 1]
-        advance(generators[len(orders)], moments, degree, len(orders) == len(lengths) - 1)
+        advance(generators[len(orders)], moments, False, len(orders) == len(lengths) - 1)
         for n in range(left + 1):
             descend(moments[:, n] * math.sqrt(math.factorial(n)), (*orders, n))
 

@@ -52,8 +52,8 @@ class Returns(NamedTuple):
 
     @property
     def safety(self) -> float:
-        """Halved for three dates or more: at their low orders the window holds terms far larger than the last."""
-        return safety_factor(self.excess_kurtosis) / (2 if len(self.times) > 2 else 1)
+        """Less for three dates or more: at their low orders the window holds terms far larger than the last."""
+        return safety_factor(self.excess_kurtosis) / (3 if len(self.times) > 2 else 1)
 
     @property
     def shortfall(self) -> str:
