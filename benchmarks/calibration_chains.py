@@ -29,8 +29,12 @@ def run(files: list[str], names: list[str]) -> None:
         path, spot = (Path(with_spot[1]), float(with_spot[2])) if with_spot else (Path(file), None)
         chain = load_quotes(path.read_bytes(), {"spot": spot}, Settings())
         fits = [fit(chain, name) for name in names]
-        cells = [f"{100 * each['rmse_vol']:.3f}{'*' * (not each['converged'])} ({each['seconds']:.2f} s)" for each in fits]
-        print(f"| {path.name} | {len(fits[0]['quotes'])} | {len(fits[0]['expiries'])} | {' | '.join(cells)} |", flush=True)
+        cells = [
+            f"{100 * each['rmse_vol']:.3f}{'*' * (not each['converged'])} ({each['seconds']:.2f} s)" for each in fits
+        ]
+        print(
+            f"| {path.name} | {len(fits[0]['quotes'])} | {len(fits[0]['expiries'])} | {' | '.join(cells)} |", flush=True
+        )
 
 
 if __name__ == "__main__":

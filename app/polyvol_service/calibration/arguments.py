@@ -40,7 +40,7 @@ def describe(parser: argparse.ArgumentParser) -> None:
     fitting.add_argument("--method", choices=("auto", "cosine", "polynomial"))
     fitting.add_argument("--tolerance", type=float, metavar="VOL", help="of the model's prices; default: 1e-4")
     fitting.add_argument("--starts", type=int, metavar="N", help="default: more than one only while the fit is poor")
-    fitting.add_argument("--time-limit", type=float, metavar="SECONDS", help="for each model; default: 30")
+    fitting.add_argument("--time-limit", type=float, metavar="SECONDS", help="for each model; default: 40")
 
 
 def _model(text: str) -> str:

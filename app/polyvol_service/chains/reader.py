@@ -37,6 +37,7 @@ def read_chain(data: bytes, options: ReadOptions, limits: ReadLimits, checkpoint
     listing = _list_options(read_tables(data, limits, checkpoint), options, limits, checkpoint)
     notices: list[Notice] = []
     _require_quotes(listing)
+    snapshot.share_venue(listing)
     snapshot.keep_one_underlying(listing, options.underlying)
     now = snapshot.settle_time(listing, options, notices)
     spot = forwards.stated_spot(listing, options)
@@ -49,13 +50,10 @@ def read_chain(data: bytes, options: ReadOptions, limits: ReadLimits, checkpoint
         rate, dividend_yield = forwards.curves(terms, spot)
         market = Market(spot=spot, rate=rate, dividend_yield=dividend_yield, valuation_time=now)
         checkpoint()
-        selection.choose_quotes(terms, market)
+        selection.choose_quotes(terms, market, notices)
     _require_quotes(listing)
     dropped = [option for option in listing.options if option.reason]
-    if unreadable := [option for option in dropped if option.reason == "unreadable"]:
-        rows = len({(option.sheet, option.row) for option in unreadable})
-        message = f"{rows} of the rows could not be read. The first is row {unreadable[0].row}: {unreadable[0].message}"
-        notices.append(Notice("unreadable_rows", message))
+    notices += _dropped_notices(dropped, len(listing.options))
     return Chain(listing.layout, market, [term for term in terms if kept(term.options)], dropped, notices)
 
 
@@ -85,6 +83,21 @@ def _list_options(tables: list[Table], options: ReadOptions, limits: ReadLimits,
                 setattr(whole.titles, each.name, getattr(listing.titles, each.name))
     limits.check_options(len(whole.options))
     return whole
+
+
+def _dropped_notices(dropped: list[Option], total: int) -> list[Notice]:
+    """Most reasons are routine. These two suggest that the file is not what the reader took it for."""
+    notices = []
+    if unreadable := [option for option in dropped if option.reason == "unreadable"]:
+        rows, first = len({(option.sheet, option.row) for option in unreadable}), unreadable[0]
+        message = f"{rows} of the rows could not be read. The first is row {first.row}: {first.message}"
+        notices.append(Notice("unreadable_rows", message))
+    if (duplicates := sum(option.reason == "duplicate" for option in dropped)) > total / 4:
+        message = (
+            f"{duplicates} options repeat others. Does the file mix times, underlyings, or calls and puts unmarked?"
+        )
+        notices.append(Notice("many_duplicates", message))
+    return notices
 
 
 def _no_table(tables: list[Table]) -> str:
@@ -149,7 +162,7 @@ def _settle_forwards(
     if in_coin:
         forwards.take_coin_forwards(terms)
     spot = spot or forwards.spot_from_forwards(terms, notices)
-    _check_strikes([option.strike or 0 for option in live], spot)
+    _check_strikes([option.strike or 0 for option in live], spot, notices)
     if american is None:
         american = sum(parity.shows_early_exercise(term.pairs()) for term in terms) >= min(2, len(terms))
     if in_coin:
@@ -166,7 +179,7 @@ def _settle_forwards(
     return spot
 
 
-def _check_strikes(strikes: list[float], spot: float) -> None:
+def _check_strikes(strikes: list[float], spot: float, notices: list[Notice]) -> None:
     low, high = min(strikes), max(strikes)
     if not low / 4 < spot < high * 4:
         reason = (
@@ -174,6 +187,12 @@ def _check_strikes(strikes: list[float], spot: float) -> None:
             "strikes that are multiples of the spot need the heading moneyness"
         )
         raise InvalidInput("spot", reason)
+    if not low / 1.25 < spot < high * 1.25:
+        message = (
+            f"The spot, {spot:g}, lies outside the strikes, {low:g} to {high:g}. If they are percentages of the spot, "
+            "head them moneyness."
+        )
+        notices.append(Notice("spot_outside_strikes", message))
 
 
 def _check_forwards(terms: list[Term], spot: float, notices: list[Notice]) -> None:

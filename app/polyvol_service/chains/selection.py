@@ -3,7 +3,7 @@
 import math
 
 from polyvol.calibration.quotes import Quotes
-from polyvol.calibration.screening import REASONS, market_fault, screen
+from polyvol.calibration.screening import REASONS, market_fault, screen, sides_inferred
 from polyvol.errors import Notice
 from polyvol.market import Market
 from polyvol.validation import PRICE
@@ -52,7 +52,7 @@ def drop_duplicates(term: Term) -> None:
             option.drop("duplicate", f"Row {other.row} quotes the same option.")
 
 
-def choose_quotes(terms: list[Term], market: Market) -> None:
+def choose_quotes(terms: list[Term], market: Market, notices: list[Notice]) -> None:
     """Keep the out-of-the-money options that have an implied vol."""
     for term in terms:
         for option in kept(term.options):
@@ -62,6 +62,8 @@ def choose_quotes(terms: list[Term], market: Market) -> None:
             else:
                 option.implied_vol = None
                 option.price = option.price if option.bid is None else None
+    if count := sum(option.mid is not None and not option.side for term in terms for option in kept(term.options)):
+        notices.append(sides_inferred(count))
     _drop_uninvertible(terms, market)
     for term in terms:
         _drop_in_the_money(term)

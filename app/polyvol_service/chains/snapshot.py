@@ -13,6 +13,15 @@ from polyvol_service.chains.text.dates import day_of
 _SNAPSHOT_SECONDS = 12 * 3600  # quote times further apart belong to different days
 
 
+def share_venue(listing: Listing) -> None:
+    """A row whose symbol is missing or damaged belongs with the rest, and expires at the same time of day."""
+    live = kept(listing.options)
+    (venue, root), _ = Counter((option.venue, option.root) for option in live).most_common(1)[0]
+    for option in live:
+        if venue and not option.venue and not isinstance(option.expiry, float):
+            option.venue, option.root = venue, option.root or root
+
+
 def keep_one_underlying(listing: Listing, wanted: str | None) -> None:
     options = [option for option in kept(listing.options) if option.root]
     counts = Counter(venues.underlying_of(option.root) for option in options)

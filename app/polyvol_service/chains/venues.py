@@ -3,7 +3,7 @@
 from datetime import UTC, date, datetime, time, timedelta
 
 from polyvol_service.chains.listing import Expiry, Moment, Option
-from polyvol_service.chains.text.dates import NEW_YORK
+from polyvol_service.chains.text.dates import NEW_YORK, day_of
 
 _OPEN, _CLOSE, _LAST_QUOTE = time(9, 30), time(16), time(16, 15)
 _DERIBIT_EXPIRY = time(8)
@@ -32,9 +32,9 @@ def is_paid_in_coin(option: Option) -> bool:
 
 def expiry_moment(option: Option) -> Expiry | None:
     """The time of day of an expiry that comes from a symbol."""
-    day = option.expiry
-    if option.venue is None or not isinstance(day, date):
-        return day
+    if option.venue is None or not isinstance(option.expiry, date):
+        return option.expiry
+    day = day_of(option.expiry)
     if option.venue == "deribit":
         return datetime.combine(day, _DERIBIT_EXPIRY, UTC)
     if day.weekday() == _SATURDAY:  # until 2015, monthly options were dated the day after they settled

@@ -11,7 +11,7 @@ from polyvol.calibration import diagnostics
 from polyvol.calibration.descent import Outcome, OutOfTime
 from polyvol.calibration.quotes import Quotes
 from polyvol.calibration.result import Calibration, DroppedQuote, ExpiryFit, FittedQuotes
-from polyvol.calibration.screening import REASONS, Screened
+from polyvol.calibration.screening import REASONS, Screened, sides_inferred
 from polyvol.calibration.search import Search
 from polyvol.calibration.smiles import Precision, Smiles, soft_market_vols
 from polyvol.errors import Notice
@@ -100,9 +100,5 @@ def _share(flags: Floats) -> float | None:
 
 def _side_notices(quotes: Quotes, rows: NDArray[np.intp]) -> list[Notice]:
     if count := sum(quotes.side[row] is None for row in rows[np.isnan(quotes.implied_vol[rows])]):
-        message = (
-            f"{count} of the prices have no side. They were read as out of the money, or as all calls or all puts "
-            "where they move with the strike as those do. Give side to be sure."
-        )
-        return [Notice("side_inferred", message)]
+        return [sides_inferred(count)]
     return []

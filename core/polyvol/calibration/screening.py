@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from polyvol.arrays import Floats
 from polyvol.black.inversion import total_vols
 from polyvol.calibration.quotes import Quotes
-from polyvol.errors import InvalidInput
+from polyvol.errors import InvalidInput, Notice
 from polyvol.market import Market, accrual
 
 REASONS = {
@@ -101,6 +101,14 @@ def _forward_and_discount(market: Market, time: float) -> tuple[float, float]:
         if abs(accrual(getattr(market, name), time)[0]) > _LARGEST_CARRY:
             raise InvalidInput(f"market.{name}", f"is too large for a maturity of {time:g} years: 0.05 means 5%")
     return market.forward(time), market.discount(time)
+
+
+def sides_inferred(count: int) -> Notice:
+    message = (
+        f"{count} of the prices have no side. They were read as out of the money, or as all calls or all puts where "
+        "they move with the strike as those do. Give side to be sure."
+    )
+    return Notice("side_inferred", message)
 
 
 def _sides(quotes: Quotes, maturity: Floats, ratio: Floats, price: Floats) -> NDArray[np.bool_]:

@@ -5,8 +5,6 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from polyvol.arrays import Floats
 from polyvol.calibration.descent import Descent, Effort, Objective, Outcome, OutOfTime
 from polyvol.calibration.result import CalibrationProgress
@@ -21,11 +19,11 @@ MOST_STARTS = 7
 _ROUGH_EXPIRIES = 8
 _ROUGH_TOLERANCE = 1e-3
 _ROUGH = Effort(gain=1e-3, enough=2e-5, evaluations=60)
-_FINE_GAIN, _FINE_EVALUATIONS = 1e-5, 200
+_FINE_GAIN, _FINE_EVALUATIONS = 2e-5, 200
 # The error bounds of a solved transform are far wider than its usual errors, and its cost rises steeply with
 # the tolerance. The search relies on that, and `_finish` checks it with prices that do meet the tolerance.
 _SOLVER_SLACKS = (3e4, 3e3, 0.0)
-_SAFE_SLACK = 500.0
+_SAFE_SLACK, _ROUGHEST_SLACK = 500.0, 1e9
 _HARMLESS_DRIFT = 0.03  # of the RMSE, which it changes by half its square
 _ROUGH_SHARE = 0.5  # of the time limit, and of the progress
 _OVERTIME_SHARE, _LEAST_OVERTIME = 0.25, 2.0  # for pricing the best point, past the time limit
@@ -62,27 +60,29 @@ class Search:
 
         With no number of `starts`, further ones are tried only while the fit is poor.
         """
+        # A closed form on a few expiries costs no more at the full tolerance, and then one stage is enough.
+        is_direct = self._rough.surface is self.objective.surface and not self._is_solved(self.objective.space.model)
         outcomes: list[Outcome] = []
         for start in self._starts(given):
             self.starts += 1
-            outcomes.append(self._explore(self._rough, start))
+            outcomes.append(self._polish(start, 0.0) if is_direct else self._explore(self._rough, start))
             outcomes.sort(key=lambda outcome: outcome.error)
             enough = self.starts >= starts if starts else self._is_settled(outcomes)
             if enough or self.seconds() >= _ROUGH_SHARE * self.time_limit:
                 break
+        if is_direct and outcomes[0].smiles:
+            return outcomes[0], outcomes[0].smiles
         self._fraction, self._stage_end = _ROUGH_SHARE, 1.0
         return self._finish(outcomes[0].point)
 
     def _finish(self, point: Floats) -> tuple[Outcome, Smiles]:
         """Descend on all the quotes, and again with tighter prices if the looser ones prove to have misled."""
         space, surface = self.objective.space, self.objective.surface
-        effort = Effort(_FINE_GAIN, self.tolerance / 20, _FINE_EVALUATIONS)
         for slack in _SOLVER_SLACKS if self._is_solved(space.model) else (0.0,):
-            precision = Precision(self.method, self.tolerance, slack)
-            outcome = Descent(self.objective, precision, effort, point, self._check_time, self._count).run()
+            outcome = self._polish(point, slack)
             point = outcome.point
             if outcome.smiles is None:  # time ran out at once, and the roughest prices must do
-                roughest = precision._replace(slack=math.inf)
+                roughest = Precision(self.method, self.tolerance, _ROUGHEST_SLACK)
                 outcome.smiles = Smiles(space.model(**space.values(point)), surface, roughest, self._checkpoint)
             try:
                 exact = self._within_tolerance(outcome.smiles)
@@ -146,6 +146,11 @@ class Search:
         slack = _SOLVER_SLACKS[0] if self._is_solved(objective.space.model) else 0.0
         precision = Precision(self.method, max(self.tolerance, _ROUGH_TOLERANCE), slack)
         return Descent(objective, precision, _ROUGH, start, self._check_time, self._count).run()
+
+    def _polish(self, start: Floats, slack: float) -> Outcome:
+        precision = Precision(self.method, self.tolerance, slack)
+        effort = Effort(_FINE_GAIN, self.tolerance / 20, _FINE_EVALUATIONS)
+        return Descent(self.objective, precision, effort, start, self._check_time, self._count).run()
 
     def _is_solved(self, model: type[Model]) -> bool:
         return self.method == "cosine" and model.affine_form is None

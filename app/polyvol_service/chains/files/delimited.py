@@ -10,11 +10,14 @@ from polyvol_service.chains.options import ReadLimits
 
 _SEPARATORS = "\t;|,"  # the comma is last, because it also occurs inside numbers
 _SAMPLE_LINES = 200
+_LONGEST_HEADER = 400
 
 
 def read_delimited(text: str, limits: ReadLimits) -> Table:
     limits.check_cells(max(text.count("\n"), text.count("\r"), sum(map(text.count, _SEPARATORS)) // 2))
     lines = re.split(r"\r\n|\r|\n", text)
+    if len(lines) == 1 and len(text) > _LONGEST_HEADER:
+        raise InvalidInput("file", "is one long line. With curl, use --data-binary: -d removes the line breaks")
     try:
         separator = _separator(lines)
         if separator == " ":

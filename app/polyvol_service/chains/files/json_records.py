@@ -1,12 +1,14 @@
 """JSON, in the shapes that exchanges and pandas write, as one table."""
 
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
 from polyvol.errors import InvalidInput
 from polyvol.expansions.base import Checkpoint
 from polyvol.market import Curve
+from polyvol_service.chains.files.json_grids import as_grid, is_flat_list, is_flat_object, is_scalar
 from polyvol_service.chains.files.table import Cell, Row, Table, to_cell
 from polyvol_service.chains.options import ReadLimits
 from polyvol_service.chains.text.columns import VALUES, role_of, side_of
@@ -15,7 +17,7 @@ from polyvol_service.chains.text.dates import is_date_or_tenor
 Record = dict[str, Any]
 
 _DEPTH = 12
-_NAMES_AN_OPTION = {"strike", "symbol"}
+_NAMES_AN_OPTION = {"strike", "symbol", "call"}
 _INHERITED = {"expiry", "strike", "side", "forward", "discount", "spot", "time", "underlying"}
 _NOT_QUOTES = {"dropped", "expiries", "warnings", "model", "fixed", "bounds", "prior"}  # this service's own keys
 
@@ -25,12 +27,13 @@ def read_json(text: str, limits: ReadLimits, checkpoint: Checkpoint) -> Table:
     limits.check_cells(text.count(","))
     walker = _Walker(limits, checkpoint)
     walker.visit(_parse(text), {}, _DEPTH)
-    body = walker.grid or _record_rows(walker.records, limits)
+    body = _record_rows(walker.records, limits) if walker.records else walker.grid
     rows = [Row(0, cells) for cells in walker.titles] + [Row(number, cells) for number, cells in enumerate(body)]
     return Table([row for row in rows if any(row.cells)], curves=walker.curves)
 
 
 def _parse(text: str) -> Any:
+    text = re.sub(r"\A\s*//.*", "", text)
     try:
         try:
             return json.loads(text)
@@ -52,10 +55,6 @@ def _record_rows(records: list[Record], limits: ReadLimits) -> list[list[Cell]]:
     return [[*map(to_cell, names)], *([to_cell(record.get(name)) for name in names] for record in records)]
 
 
-def _is_scalar(value: Any) -> bool:
-    return not isinstance(value, dict | list)
-
-
 class _Walker:
     def __init__(self, limits: ReadLimits, checkpoint: Checkpoint) -> None:
         self.limits, self.checkpoint = limits, checkpoint
@@ -66,9 +65,11 @@ class _Walker:
 
     def visit(self, node: Any, context: Record, depth: int) -> None:
         """`context` holds what enclosing objects and keys say of every option inside them."""
-        if _is_scalar(node) or not node or not depth:
+        if is_scalar(node) or not node or not depth:
             return
-        if grid := _as_grid(node):
+        self.checkpoint()
+        if grid := as_grid(node, self.limits):
+            self._add_titles(node if isinstance(node, dict) else {})
             self.grid = self.grid or [[*map(to_cell, row)] for row in grid]
         elif isinstance(node, list):
             for item in node:
@@ -81,13 +82,13 @@ class _Walker:
             self._visit_object(node, context, depth)
 
     def _visit_object(self, node: Record, context: Record, depth: int) -> None:
-        scalars = {name: value for name, value in node.items() if _is_scalar(value)}
+        scalars = {name: value for name, value in node.items() if is_scalar(value)}
         inherited = {name: value for name, value in scalars.items() if role_of(name) in _INHERITED}
         known = len(self.records)
         for name, child in node.items():
             if role_of(name) in ("rate", "dividend_yield") and isinstance(child, dict) and "times" in child:
                 self.curves[role_of(name)] = _curve(name, child)
-            elif not _is_scalar(child) and name not in _NOT_QUOTES:
+            elif not is_scalar(child) and name not in _NOT_QUOTES:
                 self.visit(child, context | inherited | _key_context(name), depth - 1)
         if len(self.records) == known and _is_option(context | scalars):
             self._add_record(context | scalars)
@@ -95,23 +96,27 @@ class _Walker:
             self._add_titles(scalars)
 
     def _add_record(self, record: Record) -> None:
-        if len(self.records) % 2000 == 0:
-            self.checkpoint()
         self.records.append({name: value for name, value in record.items() if role_of(name)})
         self.limits.check_options(len(self.records))
 
     def _add_titles(self, node: Record) -> None:
         for name, value in node.items():
-            if _is_scalar(value) and role_of(name) not in ("", "symbol", "expiry") and len(self.titles) < 50:
+            if is_scalar(value) and role_of(name) not in ("", "symbol", "expiry") and len(self.titles) < 50:
                 self.titles.append([f"{name}:", to_cell(value)])
 
 
 def _is_option(record: Record) -> bool:
     """A ticker with a price is the underlying's own quote; an option has a strike or digits in its name."""
     roles = {role_of(name): value for name, value in record.items()}
-    symbols = [value for name, value in record.items() if role_of(name) == "symbol" and isinstance(value, str)]
+    symbols = [
+        value for name, value in record.items() if role_of(name) in ("symbol", "call") and isinstance(value, str)
+    ]
     named = "strike" in roles or any(len(symbol) > 8 for symbol in symbols)
-    return named and any(role.removeprefix("call ").removeprefix("put ") in VALUES for role in roles)
+    return named and any(map(_is_value, roles))
+
+
+def _is_value(role: str) -> bool:
+    return role.split(" ")[-1] in VALUES or role in ("call", "put")
 
 
 def _key_context(key: str) -> Record:
@@ -134,27 +139,11 @@ def _as_columns(node: Record) -> Iterator[Record] | None:
     columns = {
         name: column if isinstance(column, dict) else dict(enumerate(column))
         for name, column in node.items()
-        if role_of(name) and not _is_scalar(column)
+        if role_of(name) and (is_flat_list(column) or is_flat_object(column))
     }
-    roles = set(map(role_of, columns))
-    if not (roles & _NAMES_AN_OPTION and roles & VALUES):
+    roles = {role_of(name) for name, column in columns.items() if all(str(key).isdigit() for key in column)}
+    if not (roles & _NAMES_AN_OPTION and any(map(_is_value, roles))):
         return None
-    shared = {name: value for name, value in node.items() if _is_scalar(value) and role_of(name) in _INHERITED}
+    shared = {name: value for name, value in node.items() if is_scalar(value) and role_of(name) in _INHERITED}
     keys = max(columns.values(), key=len)
     return (shared | {name: column.get(key) for name, column in columns.items()} for key in keys)
-
-
-def _as_grid(node: Record | list[Any]) -> list[list[Any]] | None:
-    """The rows of a table that is written as rows, or as a matrix with its two axes."""
-    if isinstance(node, list):
-        return node if _is_rows(node) and any(isinstance(cell, str) for cell in node[0]) else None
-    if isinstance(node.get("columns"), list) and _is_rows(node.get("data")):
-        index = node.get("index")
-        if isinstance(index, list) and len(index) == len(node["data"]):
-            return [[None, *node["columns"]], *([label, *row] for label, row in zip(index, node["data"], strict=True))]
-        return [node["columns"], *node["data"]]
-    return None
-
-
-def _is_rows(node: Any) -> bool:
-    return isinstance(node, list) and bool(node) and all(isinstance(r, list) and all(map(_is_scalar, r)) for r in node)

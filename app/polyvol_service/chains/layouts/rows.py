@@ -1,6 +1,7 @@
 """Tables with one option in a row, or a call beside a put."""
 
 from contextlib import suppress
+from itertools import pairwise
 
 from polyvol.errors import InvalidInput
 from polyvol.expansions.base import Checkpoint
@@ -19,11 +20,13 @@ _VOLS = ("implied_vol", "bid_vol", "ask_vol")
 _RATES = ("rate", "dividend_yield")
 _ESSENTIAL = ("bid", "ask", "price", "weight", "forward", "discount")  # an unreadable one costs the row
 _INCIDENTAL = ("last", "spot")
+_GROUPED = ("expiry", "strike", "side")
 _NUMERIC = {"strike", "moneyness", "expiry", *VALUES, *_RATES, *_ESSENTIAL, *_INCIDENTAL}
 
 
 def read_rows(table: Table, header: Header, options: ReadOptions, checkpoint: Checkpoint) -> Listing:
     above, body = table.rows[: header.index], table.rows[header.index + 1 :]
+    _fill_down(body, {columns[role] for columns in header.sides.values() for role in _GROUPED if role in columns})
     spelling = _spelling(table, header, options)
     listing = Listing("calls_beside_puts" if "" not in header.sides else "long", titles=read_titles(above, spelling))
     if listing.titles.expiry is None and is_date_or_tenor(table.name):
@@ -35,6 +38,15 @@ def read_rows(table: Table, header: Header, options: ReadOptions, checkpoint: Ch
         for reader in readers:
             reader.read(row)
     return listing
+
+
+def _fill_down(rows: list[Row], columns: set[int]) -> None:
+    """Merged cells and pivot tables give a value once, on the first row of its group."""
+    for column in columns:
+        if rows and rows[0].at(column) is not None and sum(row.at(column) is None for row in rows) * 2 >= len(rows):
+            for above, row in pairwise(rows):
+                if column < len(row.cells) and row.cells[column] is None:
+                    row.cells[column] = above.at(column)
 
 
 def _spelling(table: Table, header: Header, options: ReadOptions) -> Spelling:

@@ -7,7 +7,7 @@ from functools import lru_cache
 _SPELLINGS = {
     "strike": "strike strikeprice strikes k exerciseprice strikepx optstrikepx basispreis",
     "expiry": "expiry expiration expirationdate expirydate expirationtimestamp expirationtime expirytime expiredate "
-    "expdate exdate exp expires expiries expir expirdate maturitydate optexpiredt verfall maturity maturities tenor "
+    "expdate exdate exp expires expiries expir expirdate maturitydate optexpiredt verfall maturity maturities tenor tenors expirations "
     "term t ttm tte tau timetomaturity timetoexpiry timetoexpiration yearstoexpiry yearstomaturity yearfraction years "
     "dte days daystoexpiry daystoexpiration daystomaturity months",
     "side": "side optiontype callput putcall cp pc cpflag right opttype optputcall contracttype type kind option",
@@ -52,7 +52,9 @@ _SIDES = {
     "puts": "put",
     "pe": "put",
 }
-_UNITS = re.compile(r"(?<=.)[(\[].*[)\]]|[\s_](in[\s_])?(pct|percent|usd|eur|gbp|utc|years?|yrs?|days?|months?)$|\.\d$")
+_UNITS = re.compile(
+    r"(?<=.)[(\[](?!(calls?|puts?|bid|ask|c|p)[)\]]).*[)\]]|[\s_](in[\s_])?(pct|percent|usd|eur|gbp|utc|years?|yrs?|days?|months?)$|\.\d$"
+)
 _SIDE_AFFIX = re.compile(r"(calls?|puts?|c|p)(.+)"), re.compile(r"(.+?)(calls?|puts?|c|p)")
 
 

@@ -1,0 +1,109 @@
+"""JSON that is a grid already: a list of rows, or a matrix in one of the shapes that pandas and people write."""
+
+from typing import Any
+
+from polyvol.errors import InvalidInput
+from polyvol_service.chains.files.table import to_cell
+from polyvol_service.chains.options import ReadLimits
+from polyvol_service.chains.text.columns import role_of
+from polyvol_service.chains.text.dates import is_date_or_tenor
+from polyvol_service.chains.text.numbers import is_number
+
+Grid = list[list[Any]]
+
+_MATRIX_NAMES = (
+    "vols",
+    "ivs",
+    "impliedvols",
+    "volatilities",
+    "impliedvolatilities",
+    "matrix",
+    "surface",
+    "data",
+    "values",
+)
+
+
+def is_scalar(value: Any) -> bool:
+    return not isinstance(value, dict | list)
+
+
+def as_grid(node: dict[str, Any] | list[Any], limits: ReadLimits) -> Grid | None:
+    if isinstance(node, dict):
+        return _split(node) or _with_axes(node) or _by_column(node, limits)
+    if _is_rows(node):
+        return node if any(isinstance(cell, str) for row in node[:10] for cell in row) else None
+    if isinstance(node[0], dict) and any(map(_is_label, node[0])) and all(map(is_flat_object, node)):
+        names = list(dict.fromkeys(name for record in node for name in record))
+        limits.check_cells(len(names) * len(node))
+        return [names, *([record.get(name) for name in names] for record in node)]
+    return None
+
+
+def _is_label(key: str) -> bool:
+    return is_number(cell := to_cell(key)) or is_date_or_tenor(cell)
+
+
+def is_flat_object(node: Any) -> bool:
+    return isinstance(node, dict) and all(map(is_scalar, node.values()))
+
+
+def is_flat_list(node: Any) -> bool:
+    return isinstance(node, list) and all(map(is_scalar, node))
+
+
+def _is_rows(node: Any) -> bool:
+    return isinstance(node, list) and bool(node) and all(map(is_flat_list, node))
+
+
+def _labelled(corner: str | None, down: list[Any], across: list[Any], rows: Grid) -> Grid:
+    return [[corner, *across], *([label, *row] for label, row in zip(down, rows, strict=True))]
+
+
+def _split(node: dict[str, Any]) -> Grid | None:
+    """{"columns": [...], "index": [...], "data": [[...]]}."""
+    if not (is_flat_list(node.get("columns")) and _is_rows(node.get("data"))):
+        return None
+    if is_flat_list(index := node.get("index")) and len(index) == len(node["data"]):
+        return _labelled(None, index, node["columns"], node["data"])
+    return [node["columns"], *node["data"]]
+
+
+def _with_axes(node: dict[str, Any]) -> Grid | None:
+    """{"strikes": [...], "expiries": [...], "vols": [[...]]}."""
+    axes = [
+        name for name, axis in node.items() if role_of(name) in ("strike", "moneyness", "expiry") and is_flat_list(axis)
+    ]
+    named = (rows for name, rows in node.items() if role_of(name) == "implied_vol" or _squeezed(name) in _MATRIX_NAMES)
+    rows = next(filter(_is_rows, named), None)
+    if rows is None or len(axes) != 2:
+        return None
+    for down, across in (axes, axes[::-1]):
+        if (len(node[down]), len(node[across])) == (len(rows), len(rows[0])):
+            if len(rows) == len(rows[0]) > 1:
+                raise InvalidInput(
+                    "file", "holds a square matrix, whose rows could be strikes or expiries: write it as CSV"
+                )
+            return _labelled(f"{down} \\ {across}", node[down], node[across], rows)
+    return None
+
+
+def _squeezed(name: str) -> str:
+    return name.lower().replace("_", "")
+
+
+def _by_column(node: dict[str, Any], limits: ReadLimits) -> Grid | None:
+    """{"2026-03-20": {"90": 0.22, ...}, ...}, or the same with a column of strikes, as lists or as objects."""
+    if not any(_is_label(name) and not is_scalar(column) for name, column in node.items()):
+        return None
+    columns = {}
+    for name, column in node.items():
+        if is_flat_list(column):
+            columns[name] = dict(enumerate(column))
+        elif is_flat_object(column) and all(map(_is_label, column)):
+            columns[name] = column
+        elif not is_scalar(column):
+            return None
+    keys = list(dict.fromkeys(key for column in columns.values() for key in column))
+    limits.check_cells(len(keys) * len(columns))
+    return _labelled(None, keys, list(columns), [[column.get(key) for column in columns.values()] for key in keys])
