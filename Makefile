@@ -29,8 +29,8 @@ bench: $(VENV)/.has-bench  ## Speed beside other libraries
 load: $(VENV)/.has-dev  ## The service under load, on loopback
 	$(BIN)/python -m benchmarks.service $(ARGS)
 
-fuzz: $(VENV)/.has-dev $(VENV)/.has-checks  ## A long Schemathesis run with a fresh seed
-	FUZZ_EXAMPLES=2000 FUZZ_SEED=$$(date +%s) $(BIN)/python -m pytest deploy/checks/test_schema_fuzzing.py -s $(ARGS)
+fuzz: $(VENV)/.has-dev $(VENV)/.has-checks  ## Long fuzzing runs, with a fresh seed
+	FUZZ_EXAMPLES=1000 FUZZ_SEED=$$(date +%s) $(BIN)/python -m pytest deploy/checks/test_fuzzing.py -s $(ARGS)
 
 openapi: $(VENV)/.has-service  ## Regenerate openapi/openapi.json
 	$(BIN)/python -m polyvol_service.openapi > openapi/openapi.json

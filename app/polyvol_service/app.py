@@ -9,7 +9,7 @@ from starlette.middleware.cors import CORSMiddleware
 from polyvol_service.calibration import routes as calibration
 from polyvol_service.chains import routes as chains
 from polyvol_service.openapi import describe_problems_and_keys
-from polyvol_service.routes import implied_vol, models, operation, price
+from polyvol_service.routes import distribution, implied_vol, models, operation, price
 from polyvol_service.service import Service
 from polyvol_service.settings import Settings
 from polyvol_service.web.access import ApiKeyGuard
@@ -19,6 +19,7 @@ from polyvol_service.web.shortcut import Shortcut
 
 _ROUTERS = (
     price.router,
+    distribution.router,
     implied_vol.router,
     chains.router,
     calibration.router,

@@ -57,9 +57,7 @@ def check_polynomial(options: PolynomialOptions | None, settings: Settings) -> N
 
 
 def _is_sampled(request: PriceRequest, contract: AnyContract) -> bool:
-    if request.method == "monte_carlo":
-        return True
-    if request.polynomial and request.polynomial.payoff_coefficients == "least_squares":
+    if request.is_sampled():
         return True
     return isinstance(contract, Asian) and (contract.average == "arithmetic" or request.method == "polynomial")
 

@@ -10,5 +10,5 @@ pytest.register_assert_rewrite("deploy.checks.commands")
 @pytest.fixture(scope="session")
 def server():
     """A service from the checkout. Starting it also leaves the checkout's kernels on disk."""
-    with live.serve(deadline_seconds=20, background_nice=0) as server:
+    with live.serve(background_nice=0) as server:
         yield server

@@ -13,6 +13,7 @@ import polyvol as pv
 from polyvol_service.calibration.schemas import CalibrateRequest
 from polyvol_service.chains.schemas import QuotesQuery
 from polyvol_service.client import AsyncClient, CalibrationProgress, Client, Failure, ServiceError, fields, protocol
+from polyvol_service.schemas.distribution import DistributionRequest
 from polyvol_service.schemas.implied_vol import ImpliedVolRequest
 from polyvol_service.schemas.price import PriceRequest
 from tests.service.support import EXAMPLE, EXAMPLE_PRICES, EXAMPLE_TOLERANCE, HESTON, request
@@ -86,6 +87,8 @@ def test_it_prices_the_objects_of_the_library(call, live_server):
 def test_the_other_routes(call, live_server):
     call = call(live_server.url)
     assert call("models").models[0].type == "heston"
+    law = call("distribution", model=HESTON, market={"spot": 1}, maturity=1, points=np.zeros(2))
+    assert law.mean == pytest.approx(-0.02) and law.points == [0, 0]
     at_the_money = 100 * math.erf(0.1 / math.sqrt(2))
     answer = call("implied_vol", price=np.array([at_the_money]), strike=100, side="call", maturity=1, forward=100)
     assert answer.implied_vol == pytest.approx([0.2])
@@ -121,6 +124,7 @@ def test_an_error_in_a_stream_raises(call):
     ("typed", "schema"),
     [
         (fields.PriceFields, PriceRequest),
+        (fields.DistributionFields, DistributionRequest),
         (fields.ImpliedVolFields, ImpliedVolRequest),
         (fields.QuotesFields, QuotesQuery),
         (fields.CalibrateFields, CalibrateRequest),

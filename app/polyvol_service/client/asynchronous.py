@@ -10,8 +10,15 @@ import httpx
 from polyvol_service.calibration.schemas import CalibrateResponse, CalibrationProgress
 from polyvol_service.chains.schemas import QuotesResponse
 from polyvol_service.client import protocol
-from polyvol_service.client.fields import CalibrateFields, ImpliedVolFields, PriceFields, QuotesFields
+from polyvol_service.client.fields import (
+    CalibrateFields,
+    DistributionFields,
+    ImpliedVolFields,
+    PriceFields,
+    QuotesFields,
+)
 from polyvol_service.client.protocol import json_body
+from polyvol_service.schemas.distribution import DistributionResponse
 from polyvol_service.schemas.implied_vol import ImpliedVolResponse
 from polyvol_service.schemas.models import ModelsResponse
 from polyvol_service.schemas.price import PriceResponse
@@ -37,6 +44,10 @@ class AsyncClient:
     async def price(self, **fields: Unpack[PriceFields]) -> PriceResponse:
         response = await self._send("POST", "/v1/price", **json_body(fields))
         return PriceResponse.model_validate_json(response.content)
+
+    async def distribution(self, **fields: Unpack[DistributionFields]) -> DistributionResponse:
+        response = await self._send("POST", "/v1/distribution", **json_body(fields))
+        return DistributionResponse.model_validate_json(response.content)
 
     async def implied_vol(self, **fields: Unpack[ImpliedVolFields]) -> ImpliedVolResponse:
         response = await self._send("POST", "/v1/implied-vol", **json_body(fields))

@@ -12,6 +12,7 @@ from polyvol_service.chains.options import DateOrder, DecimalMark, MaturityUnit,
 from polyvol_service.chains.schemas import Quote
 from polyvol_service.schemas.base import Buildable
 from polyvol_service.schemas.contracts import Side
+from polyvol_service.schemas.distribution import Variable
 from polyvol_service.schemas.market import Market
 from polyvol_service.schemas.price import Greek, Method, Units
 
@@ -24,17 +25,24 @@ AnyMarket = pv.Market | Market | Json
 class _ExpansionFields(TypedDict, total=False):
     model: Required[AnyModel]
     market: Required[AnyMarket]
+    method: Method
     tolerance: float
     polynomial: pv.PolynomialOptions | Json
+    seed: int
 
 
 class PriceFields(_ExpansionFields, total=False):
     contracts: Required[Sequence[Contract | Json]]
-    method: Method
     greeks: Sequence[Greek]
     sensitivities: Sequence[str] | Literal["all"]
     units: Units
-    seed: int
+
+
+class DistributionFields(_ExpansionFields, total=False):
+    maturity: float
+    expiry: date | str
+    variable: Variable
+    points: ArrayLike
 
 
 class ImpliedVolFields(TypedDict, total=False):

@@ -62,6 +62,18 @@ PRICE_EXAMPLES = {
     ),
 }
 
+DISTRIBUTION_EXAMPLES = {
+    "log_price": _example("The log price in three months", model=_HESTON, market=_MARKET, maturity=0.25),
+    "average_variance": _example(
+        "The average variance, at chosen points",
+        model=_HESTON,
+        market=_MARKET,
+        maturity=0.25,
+        variable="average_variance",
+        points=[0.02, 0.04, 0.08],
+    ),
+}
+
 IMPLIED_VOL_EXAMPLES = {
     "market": _example(
         "From a spot and a rate",

@@ -9,6 +9,7 @@ from polyvol.contracts.claim import forward_and_discount
 from polyvol_service.encoding import encode
 from polyvol_service.problems import check_limit, locate, within
 from polyvol_service.routes.examples import IMPLIED_VOL_EXAMPLES
+from polyvol_service.schemas.base import maturity_or_expiry
 from polyvol_service.schemas.implied_vol import ImpliedVolRequest, ImpliedVolResponse
 from polyvol_service.service import service_of
 from polyvol_service.web.bodies import JsonRoute
@@ -43,8 +44,7 @@ def _answer(body: ImpliedVolRequest, lengths: dict[str, int]) -> bytes:
 
 def _terms(body: ImpliedVolRequest) -> dict[str, Any]:
     """The maturities, forwards and discount factors: as given, or else from the market."""
-    if (body.maturity is None) == (body.expiry is None):
-        raise pv.InvalidInput("maturity", "give either maturity, in years, or expiry, a date")
+    column = maturity_or_expiry(body.maturity, body.expiry)
     if body.market is None:
         if body.expiry is not None:
             raise pv.InvalidInput("market", "is needed, with its valuation_time, to turn a date into a maturity")
@@ -52,7 +52,6 @@ def _terms(body: ImpliedVolRequest) -> dict[str, Any]:
             raise pv.InvalidInput("forward", "give either forward or market")
         return {"maturity": body.maturity, "forward": body.forward, "discount": body.discount or 1.0}
     market = within("market", body.market.build)
-    column: Any = body.maturity if body.expiry is None else body.expiry
     whens = column if isinstance(column, list) else [column]
     terms = {when: _resolve(market, when) for when in set(whens)}
     maturities, forwards, discounts = zip(*map(terms.__getitem__, whens), strict=True)

@@ -4,6 +4,7 @@ from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
 
+from polyvol.errors import InvalidInput
 from polyvol.validation import PRICE, TIME, TOLERANCE, Range
 
 Entry = TypeVar("Entry")
@@ -43,6 +44,13 @@ def by_shape(shape: type) -> Discriminator:
     A faulty value then gets the message of one member, and not one from each.
     """
     return Discriminator(lambda value: SHAPED.tag if isinstance(value, shape | BaseModel) else PLAIN.tag)
+
+
+def maturity_or_expiry(maturity: Any, expiry: Any) -> Any:
+    """Whichever was given, or InvalidInput unless that is exactly one."""
+    if (maturity is None) == (expiry is None):
+        raise InvalidInput("maturity", "give either maturity, in years, or expiry, a date")
+    return expiry if maturity is None else maturity
 
 
 def _integer_if_whole(value: Any) -> Any:

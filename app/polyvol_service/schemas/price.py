@@ -14,27 +14,38 @@ from polyvol_service.schemas.polynomial import PolynomialOptions
 from polyvol_service.settings import MOST_CONTRACTS
 
 Method = Literal["auto", "polynomial", "cosine", "monte_carlo"]
+AnsweringMethod = Literal["polynomial", "cosine", "monte_carlo"]
 Greek = Literal["delta", "gamma", "vega", "theta", "rho", "vanna", "volga"]
 Units = Literal["raw", "trader"]
 _MOST_NAMES = 64
 _ParameterNames = Annotated[list[Annotated[str, Field(max_length=64)]], Field(max_length=_MOST_NAMES)]
 
 
-class PriceRequest(Schema):
-    """One model and one market, and any number of contracts."""
+class ExpansionRequest(Schema):
+    """A model, a market, and how to expand the model's law."""
 
     model: AnyModel
     market: Market
-    contracts: list[AnyContract] = Field(min_length=1, max_length=MOST_CONTRACTS)
     method: Method = Field("auto", description="A named method is never swapped for another")
     tolerance: Tolerance = Field(DEFAULT_TOLERANCE, description="In implied vol: 1e-4 is a basis point")
     polynomial: PolynomialOptions | None = None
+    seed: Annotated[int, whole(SEED), ALLOW_POINT_ZERO] = Field(0, description="Fixes whatever is sampled")
+
+    def is_sampled(self) -> bool:
+        """Whether it asks for a simulation or a least-squares sample."""
+        least_squares = self.polynomial is not None and self.polynomial.payoff_coefficients == "least_squares"
+        return least_squares or self.method == "monte_carlo"
+
+
+class PriceRequest(ExpansionRequest):
+    """One model and one market, and any number of contracts."""
+
+    contracts: list[AnyContract] = Field(min_length=1, max_length=MOST_CONTRACTS)
     greeks: list[Greek] = Field(default_factory=list, max_length=_MOST_NAMES)
     sensitivities: Annotated[Annotated[_ParameterNames, SHAPED] | Annotated[Literal["all"], PLAIN], by_shape(list)] = (
         Field(default_factory=list, description='Names of the model\'s parameters, or "all"')
     )
     units: Units = Field("raw", description="Of the Greeks: `trader` is per vol point, calendar day and 1% of rate")
-    seed: Annotated[int, whole(SEED), ALLOW_POINT_ZERO] = Field(0, description="Fixes whatever is sampled")
 
 
 class Series(BaseModel):
@@ -57,7 +68,7 @@ class Result(BaseModel):
     )
     greeks: dict[str, list[float]]
     sensitivities: dict[str, list[float]]
-    method: Literal["polynomial", "cosine", "monte_carlo"]
+    method: AnsweringMethod
     order: int = Field(description="The order of a polynomial series, the terms of a cosine series, or the paths")
     maturity: float
     forward: float
