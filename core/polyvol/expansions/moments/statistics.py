@@ -70,7 +70,7 @@ def integrated_variance_statistics(dynamics: Dynamics, maturity: float) -> Stati
     sweep = (
         abs(variance_at(coefficients, coefficients[Y0]) - level) * maturity / (4 - coefficients[DRIFT + 1] * maturity)
     )
-    target = (_FAINT * max(sweep, 1e-12 * found.mean)) ** 2
+    target = min(_FAINT * max(sweep, 1e-12 * found.mean), 1e150) ** 2  # a larger square would overflow
     return found if found.variance >= target else _faint_statistics(coefficients, periods, found.mean, target)
 
 
