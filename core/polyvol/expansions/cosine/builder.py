@@ -33,6 +33,8 @@ def build(
     else:  # a narrow law needs more than the floor, or its digitals and gamma would be poor
         put, slope, density = min(allowed, 0.02 * tolerance * deviation), tolerance, 10 * tolerance
         highest = 6 + deviation / 2
+        if isinstance(underlying, PriceRatio) and underlying.start:  # |u| may fall only as a power of the frequency
+            density /= 10
     # A put's error counts the budget three times: once itself, and twice through the range. It is magnified most at
     # the highest strike that matters, which is at first taken to lie `highest` deviations out.
     finest = transform.finest(put / 3)

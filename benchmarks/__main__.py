@@ -1,0 +1,23 @@
+"""Every speed benchmark, on one thread: `python -m benchmarks [QUOTE_FILE]`. It fails if a target is missed."""
+
+import sys
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from benchmarks import asian, calibration, european, exotic
+
+quote_file = Path(sys.argv[1]) if len(sys.argv) > 1 else None
+parts = {
+    "European options": european.run,
+    "Other contracts": exotic.run,
+    "Arithmetic Asian": asian.run,
+    "Calibration": lambda: calibration.run(quote_file),
+}
+missed = []
+with threadpool_limits(1):
+    for title, run in parts.items():
+        print(f"\n## {title}")
+        if not run():
+            missed.append(title)
+sys.exit(f"\nTargets missed in: {', '.join(missed)}" if missed else 0)

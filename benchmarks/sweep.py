@@ -1,0 +1,80 @@
+"""Default-tolerance prices on fresh parameter sets, against better values: `python -m benchmarks.sweep [SETS] [SEED]`.
+
+Every set is held against a run at a thousandth of the tolerance. Heston is also held against QuantLib's adaptive
+quadrature, and Stein-Stein's closed form against the solver, with which it shares no formula.
+"""
+
+import sys
+from collections import Counter, defaultdict
+
+import numpy as np
+import QuantLib as ql
+from scipy.stats import norm
+
+import polyvol as pv
+from tests.draws import KINDS, as_custom, draw_maturity, draw_model, strike_ratios
+
+TOLERANCE = 1e-4
+DEVIATIONS = [-6, -4, -3, -2, -1, -0.3, 0, 0.3, 1, 2, 3, 4, 5]
+UNIT = pv.Market(spot=1.0)
+PEER_ERROR = 1e-11
+
+
+def quantlib_puts(model: pv.Heston, days: int, strikes: np.ndarray) -> np.ndarray:
+    today = ql.Settings.instance().evaluationDate = ql.Date(2, 1, 2026)
+    flat = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.0, ql.Actual365Fixed()))
+    process = ql.HestonProcess(flat, flat, ql.makeQuoteHandle(1.0), *model.values().values())
+    integration = ql.AnalyticHestonEngine_Integration.gaussLobatto(1e-13, 1e-13, 1_000_000)
+    engine = ql.AnalyticHestonEngine(ql.HestonModel(process), ql.AnalyticHestonEngine.OptimalCV, integration, 1e-15)
+    prices = []
+    for strike in strikes.tolist():
+        option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, strike), ql.EuropeanExercise(today + days))
+        option.setPricingEngine(engine)
+        prices.append(option.NPV())
+    return np.array(prices)
+
+
+def tally(model: pv.Model, days: int) -> Counter:
+    """The counts for one parameter set. A reference's own error is given the benefit of the doubt."""
+    pricer, maturity = pv.Pricer(), days / 365
+    strikes = strike_ratios(model, maturity, DEVIATIONS)
+    contract = pv.European(side="put", maturity=maturity, strikes=strikes)
+    result = pricer.price(model, UNIT, contract)
+    tight = pricer.price(model, UNIT, contract, method="cosine", tolerance=TOLERANCE / 1000)
+    references = [(tight.price, tight.error_estimate)]
+    if isinstance(model, pv.Heston):
+        references.append((quantlib_puts(model, days, strikes), PEER_ERROR * np.sqrt(1 + strikes)))
+    if isinstance(model, pv.SteinStein):
+        solved = pricer.price(as_custom(model), UNIT, contract, method="cosine", tolerance=TOLERANCE / 1000)
+        references.append((solved.price, solved.error_estimate))
+    error = np.max([np.abs(result.price - price) - doubt for price, doubt in references], axis=0)
+    total_vol = tight.implied_vol * np.sqrt(maturity)
+    vega = np.nan_to_num(norm.pdf(total_vol / 2 - np.log(strikes) / total_vol) * np.sqrt(maturity))
+    allowed = TOLERANCE * np.maximum(vega, 1e-3)
+    return Counter(
+        sets=1,
+        converged=int(result.converged),
+        polynomial=int(result.method == "polynomial"),
+        prices=strikes.size,
+        bounded=int((error <= result.error_estimate).sum()),
+        wrong=int((error > allowed).sum()) if result.converged else 0,
+        undecided=int((tight.error_estimate > allowed / 5).sum()),
+    )
+
+
+def run(sets: int = 2500, seed: int = 0) -> bool:
+    rng, counts = np.random.default_rng(seed), defaultdict(Counter)
+    for index in range(sets):
+        kind = KINDS[index % len(KINDS)]
+        counts[kind].update(tally(draw_model(rng, kind), round(365 * draw_maturity(rng))))
+    counts["all"] = total = sum(counts.values(), Counter())
+    print("model         sets  converged  polynomial  estimate holds  converged but wrong  reference too loose")
+    for kind, count in counts.items():
+        shares = f"{count['converged'] / count['sets']:10.2%} {count['polynomial'] / count['sets']:11.1%}"
+        held = f"{count['bounded'] / count['prices']:15.3%}"
+        print(f"{kind:12} {count['sets']:5} {shares} {held} {count['wrong']:20} {count['undecided']:20}")
+    return not total["wrong"] and total["bounded"] >= 0.99 * total["prices"] and total["converged"] >= 0.995 * sets
+
+
+if __name__ == "__main__":
+    raise SystemExit(not run(*map(int, sys.argv[1:])))
