@@ -16,6 +16,7 @@ from polyvol_service.web.access import ApiKeyGuard
 from polyvol_service.web.observer import Observer
 from polyvol_service.web.responses import answer_errors_with_problems
 from polyvol_service.web.shortcut import Shortcut
+from polyvol_service.workbench import routes as workbench
 
 _ROUTERS = (
     price.router,
@@ -25,6 +26,7 @@ _ROUTERS = (
     calibration.router,
     models.router,
     operation.router,
+    workbench.router,
 )
 _DESCRIPTION = """Option prices in polynomial stochastic volatility models.
 

@@ -1,0 +1,47 @@
+// Starts the page, and shows the view that the address names.
+
+import { getJson } from "./service/api.js";
+import { Store } from "./state/store.js";
+import { showServiceStatus } from "./ui/messages.js";
+import { calibrateView } from "./views/calibrate/view.js";
+import { expansionView } from "./views/expansion/view.js";
+import { priceView } from "./views/price/view.js";
+
+const VIEWS = { price: priceView, expansion: expansionView, calibrate: calibrateView };
+
+async function start() {
+  const store = new Store();
+  const { models } = await getJson("v1/models");
+  const views = new Map(Object.entries(VIEWS).map(([name, create]) => [name, create(store, models)]));
+  const links = [...document.querySelectorAll("#views a")];
+  let shown = null;
+
+  function show() {
+    const current = links.find((link) => link.dataset.view === store.state.view) ?? links[0];
+    const view = views.get(current.dataset.view);
+    if (view !== shown) {
+      shown = view;
+      document.getElementById("main").replaceChildren(view.element);
+      document.title = `${current.textContent} · polyvol`;
+    }
+    for (const link of links) {
+      link.ariaCurrent = link === current ? "page" : null;
+      link.href = store.address({ view: link.dataset.view });
+    }
+    view.update();
+  }
+
+  for (const link of links) {
+    link.addEventListener("click", (event) => {
+      if (event.ctrlKey || event.metaKey || event.shiftKey) return;
+      event.preventDefault();
+      store.navigate({ view: link.dataset.view });
+    });
+  }
+  store.subscribe(show);
+  show();
+  // A request for prices only waits while the kernels warm. This one says why.
+  await getJson("readyz");
+}
+
+start().catch((error) => showServiceStatus(`The workbench could not start: ${error.message}`));

@@ -1,0 +1,86 @@
+// Requests to the public API. One that finds the service away, busy or locked waits, says so, and is sent again.
+
+import { showServiceStatus } from "../ui/messages.js";
+import { apiKey, nextApiKey } from "./key.js";
+import { Refusal } from "./refusal.js";
+
+const RETRY_SECONDS = 2;
+const AWAY = [502, 503];
+const WARMING_UP = "The service is warming up. A first start compiles its kernels; prices appear as soon as it is done.";
+
+/** The absolute address of a route. The page may be served under a prefix. */
+export const routeUrl = (route) => new URL(route, document.baseURI).href;
+
+export async function getJson(route) {
+  return (await send(route, {})).response.json();
+}
+
+/** The answer, and the milliseconds that the successful attempt took. */
+export async function timedPost(route, body, signal) {
+  const { response, started } = await send(route, jsonRequest(body, signal));
+  const answer = await response.json();
+  return { answer, milliseconds: performance.now() - started };
+}
+
+export async function postJson(route, body, signal) {
+  return (await timedPost(route, body, signal)).answer;
+}
+
+export async function postFile(route, bytes, signal) {
+  const headers = { "Content-Type": "application/octet-stream" };
+  return (await send(route, { method: "POST", headers, body: bytes, signal })).response.json();
+}
+
+/** Yields each line of a streamed answer, parsed. */
+export async function* postForLines(route, body, signal) {
+  const { response } = await send(route, jsonRequest(body, signal, "application/x-ndjson"));
+  const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
+  let unfinished = "";
+  for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
+    const lines = (unfinished + chunk.value).split("\n");
+    unfinished = lines.pop();
+    for (const line of lines) yield JSON.parse(line);
+  }
+}
+
+function jsonRequest(body, signal, accept = "application/json") {
+  const headers = { "Content-Type": "application/json", Accept: accept };
+  return { method: "POST", headers, body: JSON.stringify(body), signal };
+}
+
+async function send(route, request) {
+  for (;;) {
+    const key = apiKey();
+    const headers = { ...request.headers, ...(key && { "X-API-Key": key }) };
+    const started = performance.now();
+    const response = await fetch(routeUrl(route), { ...request, headers }).catch(() => null);
+    request.signal?.throwIfAborted();
+    if (!response) {
+      await waitFor("The service cannot be reached. Trying again…", seconds(RETRY_SECONDS), request.signal);
+    } else if (response.ok) {
+      if (route.startsWith("v1/")) showServiceStatus("");
+      return { response, started };
+    } else if (response.status === 401) {
+      if (key === apiKey()) await waitFor("This service needs an API key.", nextApiKey(), request.signal);
+    } else if (AWAY.includes(response.status)) {
+      const { code, detail } = await problemOf(response);
+      const delay = Number(response.headers.get("Retry-After")) || RETRY_SECONDS;
+      await waitFor(code === "warming_up" ? WARMING_UP : detail, seconds(delay), request.signal);
+    } else {
+      throw Refusal.of(await problemOf(response));
+    }
+  }
+}
+
+/** A proxy in front of the service may answer with no problem document. */
+function problemOf(response) {
+  return response.json().catch(() => ({ detail: `The service answered with status ${response.status}.` }));
+}
+
+const seconds = (count) => new Promise((resolve) => setTimeout(resolve, 1000 * count));
+
+async function waitFor(reason, event, signal) {
+  showServiceStatus(reason);
+  await Promise.race([event, new Promise((resolve) => signal?.addEventListener("abort", resolve))]);
+  signal?.throwIfAborted();
+}

@@ -1,0 +1,71 @@
+// The state is a flat map from each field's key to its text. The fragment of the address holds it.
+
+import { defaultState } from "./defaults.js";
+
+const WRITE_INTERVAL_MS = 350; // browsers refuse a page that rewrites its address much more often
+
+export class Store {
+  state = readAddress();
+  #listeners = [];
+  #lastWrite = -Infinity;
+  #timer = null;
+
+  constructor() {
+    addEventListener("popstate", () => {
+      clearTimeout(this.#timer);
+      this.#publish(readAddress());
+    });
+  }
+
+  subscribe(listener) {
+    this.#listeners.push(listener);
+  }
+
+  set(changes) {
+    this.#publish(changed(this.state, changes));
+    clearTimeout(this.#timer);
+    const delay = this.#lastWrite + WRITE_INTERVAL_MS - performance.now();
+    if (delay > 0) this.#timer = setTimeout(() => this.#write(), delay);
+    else this.#write();
+  }
+
+  /** Like `set`, as a step that the Back button undoes. */
+  navigate(changes) {
+    this.#write();
+    history.pushState(null, "", this.address(changes));
+    this.#publish(changed(this.state, changes));
+    scrollTo(0, 0);
+  }
+
+  /** The address of this state after `changes`. The model is spelled out, so that a link outlives the presets. */
+  address(changes = {}) {
+    const state = changed(this.state, changes);
+    const defaults = defaultState(state.model);
+    const entries = Object.entries(state).filter(([key, text]) => text !== defaults[key] || key.startsWith("model"));
+    return new URL(`#${new URLSearchParams(entries)}`, location.href).href;
+  }
+
+  #write() {
+    clearTimeout(this.#timer);
+    this.#lastWrite = performance.now();
+    history.replaceState(null, "", this.address());
+  }
+
+  #publish(state) {
+    this.state = state;
+    for (const listener of this.#listeners) listener();
+  }
+}
+
+/** Another model starts from its own parameters. */
+function changed(state, changes) {
+  if ((changes.model ?? state.model) === state.model) return { ...state, ...changes };
+  const others = Object.entries(state).filter(([key]) => !key.startsWith("model."));
+  return { ...defaultState(changes.model), ...Object.fromEntries(others), ...changes };
+}
+
+function readAddress() {
+  const given = new URLSearchParams(location.hash.slice(1));
+  const defaults = Object.entries(defaultState(given.get("model") ?? undefined));
+  return Object.fromEntries(defaults.map(([key, text]) => [key, given.get(key) ?? text]));
+}

@@ -1,0 +1,125 @@
+// Fields that edit the state, each with a place for its own error.
+
+import { h, uniqueId } from "./dom.js";
+import { capital } from "./format.js";
+
+const TYPING_PAUSE_MS = 300;
+
+/**
+ * Each method makes a field from `{key, label, hint, when}` and returns its element. `when(state)` says whether the
+ * field applies; one that does not is hidden.
+ */
+export class Form {
+  #store;
+  #fields = [];
+
+  constructor(store) {
+    this.#store = store;
+  }
+
+  text(spec) {
+    const { input, write } = this.#textInput(spec);
+    return this.custom(spec, input, write);
+  }
+
+  /** A number that is typed or dragged. `span` is the slider's [lowest, highest, step]. */
+  slider({ span: [min, max, step], ...spec }) {
+    const { input, write } = this.#textInput(spec);
+    const range = h("input", { type: "range", name: `${spec.key}.slider`, min, max, step });
+    range.addEventListener("input", () => this.#store.set({ [spec.key]: range.value }));
+    const element = this.custom({ ...spec, kind: ".slider" }, input, (text) => {
+      write(text);
+      range.value = Number(text);
+    });
+    input.after(range);
+    range.ariaLabel = element.querySelector("label").textContent;
+    return element;
+  }
+
+  /** `options` are `[value, label]` pairs. */
+  select({ options, ...spec }) {
+    const select = h("select", options.map(([value, label]) => h("option", { value }, label)));
+    select.addEventListener("change", () => this.#store.set({ [spec.key]: select.value }));
+    const accepts = (text) => options.some(([value]) => value === text);
+    return this.custom({ ...spec, accepts }, select, (text) => (select.value = text));
+  }
+
+  /** Checkboxes, for a key whose text is the chosen values with spaces between. */
+  checks({ options, ...spec }) {
+    const boxes = options.map(([value]) => h("input", { type: "checkbox", name: spec.key, value }));
+    const labels = options.map(([, label], index) => h("label", boxes[index], h("span", label)));
+    const group = h("div.checks", { role: "group", ariaLabel: spec.label }, labels);
+    group.addEventListener("change", () => {
+      this.#store.set({ [spec.key]: boxes.filter((box) => box.checked).map((box) => box.value).join(" ") });
+    });
+    const write = (text) => boxes.forEach((box) => (box.checked = text.split(" ").includes(box.value)));
+    return this.custom(spec, group, write);
+  }
+
+  /** Any control. `write(text, state)` puts the state into it. */
+  custom({ key, label, hint, when, accepts, kind = "" }, control, write) {
+    const error = h("p.field-error", { id: uniqueId(), role: "alert" });
+    const help = hint && h("p.hint", { id: uniqueId() }, hint);
+    Object.assign(control, { id: uniqueId(), name: key });
+    control.setAttribute("aria-describedby", help ? `${error.id} ${help.id}` : error.id);
+    const element = h(`div.field${kind}`, label && h("label", { htmlFor: control.id }, label), control, error, help);
+    this.#fields.push({ key, when, accepts, element, control, error, write });
+    return element;
+  }
+
+  /** Show the state. Returns a fault for each choice that is not on offer, as in an address edited by hand. */
+  sync(state) {
+    for (const field of this.#fields) field.element.hidden = field.when ? !field.when(state) : false;
+    const shown = this.#shown();
+    for (const { key, write } of shown) write(state[key], state);
+    const unknown = shown.filter(({ key, accepts }) => accepts && !accepts(state[key]));
+    return unknown.map(({ key }) => ({ field: key, message: "Choose one of these" }));
+  }
+
+  /** Put each fault beside its field, and clear all others. Returns the faults that have no field. */
+  showFaults(faults) {
+    const byField = Map.groupBy(faults, ({ field }) => this.#fieldAt(field));
+    for (const field of this.#fields) {
+      const [fault] = byField.get(field) ?? [];
+      // Some messages begin with the name of a parameter, which has no capital.
+      const message = fault?.message.replace(/^(must|is|has|lies|needs)\b/, capital) ?? "";
+      if (field.error.textContent !== message) field.error.textContent = message;
+      field.control.ariaInvalid = fault ? "true" : null;
+      if (fault) field.element.closest("details")?.setAttribute("open", "");
+    }
+    return byField.get(undefined) ?? [];
+  }
+
+  #shown() {
+    return this.#fields.filter(({ element }) => !element.hidden);
+  }
+
+  /** The field at a path, or else at the nearest path above it: "market.rate" holds "market.rate.times[1]". */
+  #fieldAt(path) {
+    const above = path.replace(/(\.[^.[]*|\[\d+\])$/, "");
+    return this.#shown().find(({ key }) => key === path) ?? (above === path ? undefined : this.#fieldAt(above));
+  }
+
+  #textInput({ key, placeholder = "" }) {
+    const input = h("input", { type: "text", autocomplete: "off", spellcheck: false, placeholder });
+    let timer = null;
+    const commit = () => {
+      clearTimeout(timer);
+      timer = null;
+      if (input.value !== this.#store.state[key]) this.#store.set({ [key]: input.value });
+    };
+    input.addEventListener("change", commit);
+    input.addEventListener("input", () => {
+      clearTimeout(timer);
+      timer = setTimeout(commit, TYPING_PAUSE_MS);
+    });
+    // Text that is still being typed is newer than the state.
+    return { input, write: (text) => timer === null && input.value !== text && (input.value = text) };
+  }
+}
+
+export const group = (title, ...fields) => h("section.group", h("h2", title), fields);
+
+export const foldedGroup = (title, ...fields) => h("details.group", h("summary", h("h2", title)), fields);
+
+export const row = (...fields) => h("div.field-row", fields);

@@ -1,0 +1,42 @@
+// Numbers and codes as people read them. A missing value is a dash.
+
+const MISSING = "–";
+const METHODS = { polynomial: "Polynomial series", cosine: "Cosine series", monte_carlo: "Monte Carlo" };
+
+const formatter = (write) => (value, ...rest) => (Number.isFinite(value) ? withMinus(write(value, ...rest)) : MISSING);
+const withMinus = (text) => text.replace(/^-(?=[0.]*%?$)/, "").replaceAll("-", "−");
+
+export const fixed = formatter((value, decimals) => value.toFixed(decimals));
+export const percent = formatter((value, decimals = 2) => `${(100 * value).toFixed(decimals)}%`);
+export const scientific = formatter((value, decimals = 1) => (value ? value.toExponential(decimals) : "0"));
+export const whole = formatter((value) => value.toLocaleString("en"));
+export const duration = formatter((ms) => (ms < 1000 ? `${ms.toFixed(ms < 10 ? 1 : 0)} ms` : `${(ms / 1000).toFixed(1)} s`));
+
+/** At most `digits` significant digits, with no trailing zeros. */
+export const significant = formatter((value, digits = 6) => {
+  const rounded = Number(value.toPrecision(digits));
+  const size = Math.abs(rounded);
+  return size && (size < 1e-4 || size >= 1e9) ? rounded.toExponential() : String(rounded);
+});
+
+/** One format for a whole column, so that its points line up: the largest value gets `digits` digits. */
+export function columnFormat(values, digits) {
+  const largest = Math.max(0, ...values.filter(Number.isFinite).map(Math.abs));
+  if (largest >= 1e9) return (value) => scientific(value, 3);
+  const decimals = largest ? digits - 1 - Math.floor(Math.log10(largest)) : 0;
+  return (value) => fixed(value, Math.min(Math.max(decimals, 0), 9));
+}
+
+export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+/** "no_bid" as "No bid". */
+export const words = (code) => capital(code.replaceAll("_", " "));
+
+export const methodName = (method) => METHODS[method];
+
+export function effort({ method, order }) {
+  return method === "polynomial" ? `order ${order}` : `${whole(order)} ${method === "cosine" ? "terms" : "paths"}`;
+}
+
+/** A tolerance or an error in implied vol. */
+export const basisPoints = (vol) => `${significant(vol * 1e4, 3)} bp`;

@@ -1,0 +1,119 @@
+// What the three views share: the layout, and the cycle from state to request to answer or error.
+
+import { routeUrl } from "../service/api.js";
+import { apiKey } from "../service/key.js";
+import { Latest } from "../service/latest.js";
+import { Refusal } from "../service/refusal.js";
+import { curlSnippet, pythonSnippet } from "../service/snippets.js";
+import { copy } from "../ui/clipboard.js";
+import { downloadCsv } from "../ui/csv.js";
+import { button, fill, h } from "../ui/dom.js";
+import { notices } from "../ui/messages.js";
+
+/**
+ * A view gives its `title`, `intro`, `form`, `controls`, the elements `lead` and `rest`, and these functions:
+ * - `question(state)`: what to ask, as JSON, or null for nothing. It throws a Refusal for text that it cannot read.
+ * - `ask(question, signal)`: the answer.
+ * - `show(answer, state)`: draws it.
+ * - `keyOf(path, state)`: the key of the field behind a path in one of its requests.
+ * - `request(answer)` as `{route, body}`, and `records(answer)` for the CSV file `csvName`.
+ * It may list buttons of its own in `needCurrentResults`.
+ *
+ * `data-state` is empty, busy, ready or failed. Results are dimmed, and cannot be exported, unless they are current.
+ */
+export class Frame {
+  #store;
+  #view;
+  #latest = new Latest();
+  #asked = null;
+  #answer = null;
+  #alert = h("div.view-alert", { role: "alert" });
+  #exports;
+
+  constructor(store, view) {
+    this.#store = store;
+    this.#view = view;
+    this.#exports = [
+      button("Copy curl", () => this.#copyRequest(curlSnippet, "the curl command")),
+      button("Copy Python", () => this.#copyRequest(pythonSnippet, "the Python code")),
+      button("Download CSV", () => downloadCsv(view.csvName, view.records(this.#answer))),
+    ];
+    const link = button("Copy link", () => copy(store.address(), "a link to this view"));
+    const heading = h("div", h("h1", view.title), h("p", view.intro));
+    this.element = h(
+      "div.view",
+      h("div.lead", h("header.view-header", heading, h("div.actions", link, this.#exports)), this.#alert, view.lead),
+      h("aside.controls", { ariaLabel: "Inputs" }, view.controls),
+      h("div.rest", view.rest),
+    );
+    this.#setState("empty");
+  }
+
+  /** Bring the view into line with the state. The service is asked only if the question has changed. */
+  update() {
+    const { state } = this.#store;
+    try {
+      const unknown = this.#view.form.sync(state);
+      if (unknown.length) throw new Refusal(unknown[0].message, unknown);
+      const question = this.#view.question(state);
+      const text = JSON.stringify(question);
+      if (question === null) return this.stop();
+      if (text === this.#asked) return void (this.#answer && this.#view.show(this.#answer, state));
+      this.#asked = text;
+      this.#setState("busy");
+      this.#latest.submit((signal) => this.#ask(question, signal));
+    } catch (error) {
+      this.stop();
+      this.#fail(error);
+    }
+  }
+
+  /** Abandon the question. The next `update` asks it afresh. */
+  stop() {
+    this.#latest.cancel();
+    this.#asked = null;
+    this.#showProblem([], null);
+    this.#setState("empty");
+  }
+
+  async #ask(question, signal) {
+    try {
+      const answer = await this.#view.ask(question, signal);
+      signal.throwIfAborted();
+      this.#answer = answer;
+      this.element.classList.add("answered");
+      this.#showProblem([], null);
+      if (!this.#latest.hasNewer) this.#setState("ready");
+      this.#view.show(answer, this.#store.state);
+    } catch (error) {
+      if (!signal.aborted && !this.#latest.hasNewer) this.#fail(error);
+    }
+  }
+
+  #fail(error) {
+    if (!(error instanceof Refusal)) reportError(error);
+    const faults = (error.faults ?? []).map(({ field, message }) => ({
+      field: this.#view.keyOf(field, this.#store.state),
+      message,
+    }));
+    this.#showProblem(faults, faults.length ? "Correct the marked input." : error.message);
+    this.#setState("failed");
+  }
+
+  #showProblem(faults, summary) {
+    const unplaced = this.#view.form.showFaults(faults).map(({ field, message }) => `${field}: ${message}`);
+    const stale = this.#answer ? " The dimmed results are from earlier inputs." : "";
+    const message = (unplaced.join("; ") || summary) + stale;
+    fill(this.#alert, summary && notices([{ message, isError: true }]));
+  }
+
+  #setState(name) {
+    this.element.dataset.state = name;
+    for (const each of [...this.#exports, ...(this.#view.needCurrentResults ?? [])]) each.disabled = name !== "ready";
+  }
+
+  #copyRequest(snippet, what) {
+    const { route, body } = this.#view.request(this.#answer);
+    copy(snippet(routeUrl(route), body, Boolean(apiKey())), what);
+  }
+}

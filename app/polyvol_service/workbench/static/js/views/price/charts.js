@@ -1,0 +1,46 @@
+// What the charts of the Price view draw.
+
+import { rampColour } from "../../ui/chart.js";
+import { percent, significant } from "../../ui/format.js";
+import { strikeKey } from "./contracts.js";
+import { IMPLIED_VOL, priced } from "./quantities.js";
+
+const STRIKE_LABELS = { strikes: "Strike", ratios: "Strike, as a ratio of the starting price", variances: "Variance strike" };
+const YEARS = { label: "Maturity in years", readout: (years) => significant(years, 3) };
+const NOTHING_PRICED = { empty: "No maturity could be priced." };
+
+export const volAxis = (label) => ({ label, tick: (vol) => `${significant(100 * vol)}%`, readout: percent });
+
+/** A quantity by strike, with a line for each maturity; or by maturity, for a contract with no strikes. */
+export function quantityChart({ body, slices }, quantity) {
+  if (!priced(slices).length) return NOTHING_PRICED;
+  const [{ type, strikes }] = body.contracts;
+  const y = quantity === IMPLIED_VOL ? volAxis(quantity.label) : { label: quantity.label };
+  if (!strikes) {
+    const series = checkedSeries(quantity.label, "var(--accent)", slices, (slice) => quantity.of(slice)[0]);
+    return { x: { ...YEARS, values: slices.map(({ years }) => years) }, y, series: series.map((each) => ({ ...each, hasDots: true })) };
+  }
+  const series = priced(slices).map((slice) => ({
+    label: slice.converged ? slice.label : `${slice.label}, not converged`,
+    style: slice.converged ? "line" : "dashed",
+    colour: rampColour(slices.indexOf(slice), slices.length),
+    values: quantity.of(slice),
+  }));
+  const empty = "These prices are too near their bounds to imply a volatility.";
+  return { x: { label: STRIKE_LABELS[strikeKey(type)], values: strikes }, y, series, empty };
+}
+
+export function termChart({ times, options, swaps }) {
+  const series = [
+    ...checkedSeries("At-the-money vol", "var(--accent)", options, (result) => result.implied_vol[0]),
+    ...checkedSeries("Variance swap vol", "var(--second)", swaps, (result) => Math.sqrt(result.fair_variance)),
+  ];
+  return { x: { ...YEARS, values: times, range: [0, times.at(-1)] }, y: volAxis("Volatility"), series };
+}
+
+/** A line through the results that converged. The others are dots, under a label of their own. */
+function checkedSeries(label, colour, results, read) {
+  const values = (converged) => results.map((result) => (result.converged === converged ? read(result) : null));
+  const doubtful = { label: `${label}, not converged`, colour: "var(--warn)", style: "dots", values: values(false) };
+  return [{ label, colour, values: values(true) }, ...(doubtful.values.some(Number.isFinite) ? [doubtful] : [])];
+}
