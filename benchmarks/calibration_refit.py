@@ -60,9 +60,7 @@ def surface_of(model: pv.Model, maturities: tuple[float, ...] = MATURITIES, stri
 def run(seeds: range, names: list[str]) -> bool:
     """Print a line for each model. Returns whether every fit was within a basis point."""
     pv.warm_up()
-    print(
-        f"{'model':12} {'under 1 bp':>10} {'worst bp':>9} {'median bp':>10} {'median s':>9} {'worst s':>8}  missed seeds"
-    )
+    print(f"{'model':12} {'under 1 bp':>10} {'worst bp':>9} {'median bp':>10} {'median s':>9} {'worst s':>8}  missed")
     missed_any = False
     for name in names:
         fits = [pv.calibrate(name, MARKET, surface_of(draw_model(name, seed))) for seed in seeds]

@@ -47,7 +47,8 @@ def _summary(chain: Document, fit: Document) -> str:
 def _verdict(fit: Document) -> str:
     inside = "" if fit["inside_bid_ask"] is None else f", {_share(fit['inside_bid_ask'])} inside bid-ask"
     state = "converged" if fit["converged"] else "NOT converged"
-    return f"{fit['model']['type']}: RMSE {_points(fit['rmse_vol'])} vol points{inside}; {state} in {fit['seconds']:.2f} s."
+    error = f"RMSE {_points(fit['rmse_vol'])} vol points{inside}"
+    return f"{fit['model']['type']}: {error}; {state} in {fit['seconds']:.2f} s."
 
 
 def _table(first: str, *others: str) -> Table:

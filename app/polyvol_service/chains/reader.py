@@ -22,6 +22,8 @@ from polyvol_service.chains.layouts.rows import read_rows
 from polyvol_service.chains.listing import Expiry, Listing, Option, Titles, kept
 from polyvol_service.chains.options import ReadLimits, ReadOptions
 
+_WIDEST_ROW = 1000
+
 
 @dataclass(frozen=True)
 class Chain:
@@ -62,6 +64,8 @@ def _list_options(tables: list[Table], options: ReadOptions, limits: ReadLimits,
     listings = []
     for table in tables:
         checkpoint()
+        if any(len(row.cells) > _WIDEST_ROW and any(row.cells[_WIDEST_ROW:]) for row in table.rows):
+            raise InvalidInput("file", f"has a row of more than {_WIDEST_ROW} cells")
         header, melted = find_header(table), None
         if header is None and (melted := melt_matrix(table, limits)):
             table, header = melted, find_header(melted)

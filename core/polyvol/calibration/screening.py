@@ -116,11 +116,13 @@ def _sides(quotes: Quotes, maturity: Floats, ratio: Floats, price: Floats) -> ND
     is_call = np.array([side == "call" for side in quotes.side])
     unsaid = np.array([side is None for side in quotes.side])
     is_call[unsaid] = ratio[unsaid] >= 1
-    rows = np.flatnonzero(unsaid & ~np.isnan(price))
+    rows = np.flatnonzero(unsaid & (price > 0) & ~(quotes.bid > quotes.ask) & ~(quotes.bid <= 0))
     if rows.size > 1:
         rows = rows[np.lexsort((ratio[rows], maturity[rows]))]
         lower, upper = rows[:-1], rows[1:]
-        rising = np.sign(price[upper] - price[lower]) * (maturity[upper] == maturity[lower])
+        rising = np.sign(price[upper] - price[lower]) * (
+            (maturity[upper] == maturity[lower]) & (ratio[upper] > ratio[lower])
+        )
         if math.fsum(rising[ratio[upper] <= 1]) < 0:
             is_call[rows[ratio[rows] < 1]] = True
         if math.fsum(rising[ratio[lower] >= 1]) > 0:

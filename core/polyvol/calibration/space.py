@@ -34,7 +34,6 @@ SEARCH_BOXES: dict[str, Box] = {
 }
 _STEP = 1e-30
 _AT_BOUND = 1e-4  # of a coordinate
-_INSIDE = 1e-3  # how far from a bound a start is placed, since the search cannot leave one that it starts on
 
 
 class Infeasible(Exception):
@@ -65,13 +64,13 @@ class SearchSpace:
         return np.array([[column[name].imag for column in columns] for name in self.names]) / _STEP
 
     def nearest(self, wanted: Values) -> Floats:
-        """The point just inside the box that comes nearest to these parameters. Raises Infeasible."""
+        """The point that comes nearest to these parameters. Raises Infeasible."""
         chosen: Values = {}
         point = []
         for name in self._constraints.order:
             low, high = self._limits(name, chosen)
             ends = [self._warp(name, value).real for value in (low, high, min(max(wanted[name], low), high))]
-            u = min(max((ends[2] - ends[0]) / ((ends[1] - ends[0]) or 1.0), _INSIDE), 1 - _INSIDE)
+            u = min(max((ends[2] - ends[0]) / ((ends[1] - ends[0]) or 1.0), 0.0), 1.0)
             chosen[name] = self._between(name, low, high, u).real
             if name in self.free:
                 point.append(u)

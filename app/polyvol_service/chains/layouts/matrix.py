@@ -40,7 +40,7 @@ def _axes(header: Row, sample: list[Row]) -> tuple[int, list[int]] | None:
     named = [at for at, cell in enumerate(header.cells) if at not in across and _axis_named(cell)]
     if not named and (len(across) < 2 or len(across) + 2 < sum(cell is not None for cell in header.cells) / 2):
         return None
-    for labels in [*named, across[0] - 1, across[-1] + 1]:
+    for labels in [*named[:2], across[0] - 1, across[-1] + 1]:
         if labels < 0 or (role_of(header.at(labels)) in _CARRIED and role_of(header.at(labels)) != "time"):
             continue
         filled = [row for row in sample if _is_label(row.at(labels)) and any(is_number(row.at(at)) for at in across)]
@@ -79,8 +79,10 @@ def _melt(header: Row, body: list[Row], labels: int, across: list[int], titles: 
     words = " ".join(str(cell) for row in [*titles, header] for cell in row.cells if isinstance(cell, str)).lower()
     if re.search(r"\b(call|put|option) (price|premium)s?\b|premiums", words) and not re.search(r"vol|\biv\b", words):
         raise InvalidInput("file", "is a matrix of prices: give a matrix of implied vols, or one price in each row")
-    extra_columns = [at for at, cell in enumerate(header.cells) if at != labels and role_of(cell) in _CARRIED]
-    extra_rows = [row for row in body if role_of(row.at(labels)) in _CARRIED]
+    extra_columns = {
+        role: at for at, cell in enumerate(header.cells) if (role := role_of(cell)) in _CARRIED and at != labels
+    }.values()
+    extra_rows = {role: row for row in body if (role := role_of(row.at(labels))) in _CARRIED}.values()
     body = [row for row in body if role_of(row.at(labels)) not in _CARRIED]
     by_strike = _rows_are_strikes(corner, [row.at(labels) for row in body], [header.at(at) for at in across])
     names: list[Cell] = [

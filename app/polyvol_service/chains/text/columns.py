@@ -7,7 +7,8 @@ from functools import lru_cache
 _SPELLINGS = {
     "strike": "strike strikeprice strikes k exerciseprice strikepx optstrikepx basispreis",
     "expiry": "expiry expiration expirationdate expirydate expirationtimestamp expirationtime expirytime expiredate "
-    "expdate exdate exp expires expiries expir expirdate maturitydate optexpiredt verfall maturity maturities tenor tenors expirations "
+    "expdate exdate exp expires expiries expir expirdate maturitydate optexpiredt verfall maturity maturities tenor "
+    "tenors expirations "
     "term t ttm tte tau timetomaturity timetoexpiry timetoexpiration yearstoexpiry yearstomaturity yearfraction years "
     "dte days daystoexpiry daystoexpiration daystomaturity months",
     "side": "side optiontype callput putcall cp pc cpflag right opttype optputcall contracttype type kind option",

@@ -1,0 +1,58 @@
+"""Every point of the unit box is a valid model within the user's bounds, and every such model is a point."""
+
+import numpy as np
+import pytest
+
+from benchmarks.calibration_refit import draw_model
+from polyvol.calibration.fit import FITTED_MODELS
+from polyvol.calibration.space import SearchSpace
+
+
+def space_around(model, rng, feller=False):
+    """Fix some of a model's parameters and bound others around it, so that the space is not empty."""
+    fixed, bounds = {}, {}
+    for name, value in model.values().items():
+        ends = [value - abs(value) * rng.uniform(0.01, 1), value + abs(value) * rng.uniform(0.01, 1)]
+        if rng.random() < 0.25:
+            fixed[name] = value
+        else:
+            bounds[name] = [end if rng.random() < 0.5 else None for end in ends]
+    return SearchSpace(type(model), fixed, bounds, feller, 0.2), fixed, bounds
+
+
+@pytest.mark.parametrize("name", FITTED_MODELS)
+def test_the_box_maps_onto_the_valid_models(name):
+    rng = np.random.default_rng(1)
+    for seed in range(150):
+        model = draw_model(name, seed)
+        space, fixed, bounds = space_around(model, rng)
+        point = np.clip(rng.uniform(-0.3, 1.3, len(space.free)), 0, 1)  # often on a side
+        values = type(model)(**space.values(point)).values()
+        assert fixed.items() <= values.items()
+        for parameter, (low, high) in bounds.items():
+            assert (low is None or low <= values[parameter]) and (high is None or values[parameter] <= high)
+        assert space.values(space.nearest(model.values())) == pytest.approx(model.values(), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "feller"), [*((name, False) for name in FITTED_MODELS), ("heston", True), ("jacobi", True)]
+)
+def test_the_jacobian_is_the_derivative_of_the_map(name, feller):
+    space = SearchSpace(FITTED_MODELS[name], {}, {}, feller, 0.2)
+    point = np.random.default_rng(2).uniform(0.2, 0.8, len(space.free))
+    steps = 1e-6 * np.eye(point.size)
+    bumped = [
+        np.subtract(*([*space.values(point + sign * step).values()] for sign in (1, -1))) / 2e-6 for step in steps
+    ]
+    np.testing.assert_allclose(space.jacobian(point), np.transpose(bumped), rtol=1e-6, atol=1e-8)
+
+
+def test_under_feller_the_jacobi_drift_beats_the_diffusion_at_both_ends():
+    space, rng = SearchSpace(FITTED_MODELS["jacobi"], {}, {}, True, 0.2), np.random.default_rng(3)
+    for _ in range(100):
+        point = rng.uniform(0.05, 0.6, 7)
+        point[space.free.index("sigma")] = 1
+        model = FITTED_MODELS["jacobi"](**space.values(point))
+        slope = model.sigma**2 * (model.v_max - model.v_min) / (model.v_max**0.5 - model.v_min**0.5) ** 2
+        drifts = model.kappa * np.array([model.theta - model.v_min, model.v_max - model.theta])
+        assert drifts.min() == pytest.approx(slope / 2, rel=1e-9)

@@ -1,0 +1,86 @@
+"""`polyvol calibrate`."""
+
+import json
+import runpy
+
+import pytest
+
+from polyvol.calibration.fit import FITTED_MODELS
+from polyvol_service.calibration.arguments import MODEL_TYPES
+from polyvol_service.cli import main
+from tests.service.chains import samples
+from tests.service.support import ROOT
+
+CHAIN = ROOT / "examples" / "chain.csv"
+
+
+@pytest.fixture
+def calibrate(capsys):
+    def run(*arguments):
+        return main(["calibrate", *map(str, arguments)]), *capsys.readouterr()
+
+    return run
+
+
+def test_the_table_ends_with_the_model_that_json_gives(calibrate, tmp_path):
+    status, table, errors = calibrate(CHAIN, "--model", "Stein-Stein", "--fixed", "kappa=2", "--bounds", "rho=-0.6:")
+    assert (status, errors) == (0, "")
+    assert (
+        "65 quotes in 5 expiries" in table
+        and "Left out: 65 in the money" in table
+        and "rho = -0.6 is on a bound" in table
+    )
+    answer = json.loads(calibrate(CHAIN, "--model=stein_stein", "--fixed=kappa=2", "--bounds=rho=-0.6:", "--json")[1])
+    assert json.loads(table.splitlines()[-1]) == answer["model"]
+    assert (answer["market"]["spot"], answer["model"]["kappa"], len(answer["dropped"])) == (4000, 2, 65)
+    (prior := tmp_path / "fit.json").write_text(json.dumps(answer))
+    pulled = json.loads(calibrate(CHAIN, "--model=stein_stein", "--prior", prior, "--prior-strength=100", "--json")[1])
+    assert (pulled["model"]["kappa"], pulled["model"]["rho"]) == pytest.approx((2, -0.6), rel=1e-3)
+
+
+def test_all_ranks_the_five_and_plots_them(calibrate, tmp_path):
+    plot = tmp_path / "fit.svg"
+    status, text, _ = calibrate(CHAIN, "--model", "all", "--starts=1", "--bounds", "v_max=:4", "--json", "--plot", plot)
+    fits = json.loads(text)["fits"]
+    assert status == 0
+    assert fits[0]["model"]["type"] == "hull_white"  # the chain was made from it
+    assert sorted(fit["model"]["type"] for fit in fits) == sorted(FITTED_MODELS) == sorted(MODEL_TYPES)
+    assert [fit["rmse_vol"] for fit in fits] == sorted(fit["rmse_vol"] for fit in fits)
+    assert all(f"{name}: RMSE" in plot.read_text() for name in FITTED_MODELS)
+
+
+def test_a_request_is_a_file_too(calibrate, tmp_path):
+    request = samples.read(samples.cboe()) | {"model": {"type": "stein_stein"}, "fixed": {"kappa": 1.25}}
+    (path := tmp_path / "request.json").write_text(json.dumps(request))
+    model = json.loads(calibrate(path, "--json")[1])["model"]
+    assert (model["type"], model["kappa"]) == ("stein_stein", 1.25)
+
+
+def test_text_from_a_file_stays_text(calibrate, tmp_path):
+    (path := tmp_path / "chain.csv").write_bytes(CHAIN.read_bytes() + b"2026-02-20,[bold]\x1b]0;x\x07,put,1,2\n")
+    output = calibrate(path)[1]
+    assert "'[bold]]0;x' is not a number" in output and "\x1b" not in output
+
+
+def test_failures_have_a_status_and_name_the_option(calibrate, tmp_path):
+    (path := tmp_path / "chain.csv").write_text(samples.yfinance())
+    assert calibrate(CHAIN, "--time-limit", "0")[0] == 1
+    for arguments, words in [
+        ([path], "polyvol: --spot is needed"),
+        ([tmp_path / "none.csv"], "none.csv cannot be read"),
+        ([CHAIN, "--spot", "nan"], "--spot must be a finite number"),
+        ([CHAIN, "--fixed", "nu=1"], "--fixed nu is not a parameter of heston"),
+        ([CHAIN, "--start", "rho=3"], "--start rho must be at most 1"),
+        ([CHAIN, "--plot", "fit.doc"], "--plot must end in"),
+        ([CHAIN, "--prior", CHAIN], "--prior must be a JSON file"),
+    ]:
+        status, output, errors = calibrate(*arguments)
+        assert (status, output) == (2, "")
+        assert words in errors
+
+
+def test_the_example_chain_is_what_its_script_writes(capsys):
+    runpy.run_path(str(ROOT / "examples" / "make_chain.py"), run_name="__main__")
+    written, shipped = samples.read(capsys.readouterr().out), samples.read(CHAIN.read_bytes())
+    for name in ("strike", "bid", "ask"):  # a price on the edge of a tick may round either way
+        assert [q[name] for q in written["quotes"]] == pytest.approx([q[name] for q in shipped["quotes"]], abs=0.051)

@@ -1,0 +1,127 @@
+"""A file goes through /v1/quotes and /v1/calibrate to /v1/price, with nothing changed between them."""
+
+import gzip
+import json
+
+import pytest
+
+from polyvol_service.calibration.routes import NDJSON
+from polyvol_service.calibration.schemas import CalibrateResponse
+from polyvol_service.chains.options import ReadLimits, ReadOptions
+from polyvol_service.chains.reader import read_chain
+from polyvol_service.problems import Problem
+from tests.service.chains import samples
+from tests.service.support import ROOT, faults, problem, results
+
+CHAIN = (ROOT / "examples" / "chain.csv").read_bytes()
+QUOTE = {"maturity": 1, "strike": 100, "implied_vol": 0.2}
+SMALL = {"model": {"type": "heston"}, "market": {"spot": 100}, "quotes": [QUOTE]}
+
+
+def post(client, path, **arguments):
+    response = client.post(path, **arguments)
+    assert response.status_code == 200, response.text
+    return response.json()
+
+
+@pytest.fixture(scope="module")
+def chain(client):
+    return post(client, "/v1/quotes", content=gzip.compress(CHAIN))
+
+
+def test_the_fit_reprices_the_quotes_of_the_file(client, chain):
+    fit = post(client, "/v1/calibrate", json=chain | {"model": {"type": "hull_white"}})
+    CalibrateResponse.model_validate(fit)
+    # The chain was made from these parameters.
+    made = {"type": "hull_white", "vol0": 0.18, "kappa": 2.5, "theta": 0.19, "nu": 0.04, "gamma": 1.4, "rho": -0.7}
+    for name, error in fit["standard_errors"].items():
+        assert abs(fit["model"][name] - made[name]) < 4 * error < 0.1
+    assert (fit["converged"], fit["inside_bid_ask"], fit["warnings"], fit["dropped"]) == (True, 1, [], [])
+    assert [each["expiry"] for each in fit["expiries"]] == [each["expiry"] for each in chain["expiries"]]
+    contracts = [
+        {"type": "european", "side": q["side"], "expiry": q["expiry"], "strikes": [q["strike"]]}
+        for q in chain["quotes"]
+    ]
+    priced = results(client, {"model": fit["model"], "market": chain["market"], "contracts": contracts})
+    for quote, fitted, result in zip(chain["quotes"], fit["quotes"], priced, strict=True):
+        assert quote["bid"] < result["price"][0] < quote["ask"]
+        assert result["implied_vol"][0] == pytest.approx(fitted["market_vol"] + fitted["residual"], abs=1e-4)
+
+
+def test_a_stream_ends_with_the_same_answer(client, chain):
+    body = chain | {"model": {"type": "heston", "kappa": 2}, "fixed": ["kappa"], "bounds": {"rho": [-0.6, None]}}
+    response = client.post("/v1/calibrate", json=body, headers={"Accept": NDJSON})
+    assert response.headers["content-type"] == NDJSON
+    *progress, answer = map(json.loads, response.iter_lines())
+    assert progress and all(0 < line["progress"]["fraction"] < 1 for line in progress)
+    assert answer | {"seconds": 0} == post(client, "/v1/calibrate", json=body) | {"seconds": 0}
+    assert (answer["model"]["kappa"], answer["model"]["rho"], answer["standard_errors"]["rho"]) == (2, -0.6, None)
+
+
+def test_a_fit_out_of_time_is_still_an_answer(client, chain):
+    fit = post(client, "/v1/calibrate", json=chain | {"model": {"type": "heston"}, "time_limit": 0})
+    assert not fit["converged"] and fit["warnings"][0]["code"] == "time_limit"
+    assert len(fit["quotes"]) == len(chain["quotes"])
+
+
+def test_one_quote_fits_with_a_warning_and_a_bad_one_is_listed(client):
+    fit = post(client, "/v1/calibrate", json=SMALL | {"quotes": [QUOTE | {"maturity": -1}, QUOTE]})
+    assert fit["rmse_vol"] < 1e-4
+    assert [(each["index"], each["reason"]) for each in fit["dropped"]] == [(0, "expired")]
+    assert "not_identified" in [notice["code"] for notice in fit["warnings"]]
+    assert set(fit["standard_errors"].values()) == {None}
+
+
+@pytest.mark.parametrize("accept", ["application/json", NDJSON])
+@pytest.mark.parametrize(
+    ("fields", "field"),
+    [
+        ({"model": {"type": "custom"}}, "model.type"),
+        ({"model": {"type": "heston", "rho": 3}}, "model.rho"),
+        ({"prior": {"type": "garch"}}, "prior.type"),
+        ({"fixed": {"nu": 1}}, "fixed.nu"),
+        ({"fixed": {"kappa": "1"}}, "fixed.kappa"),
+        ({"bounds": {"kappa": [3, 1]}}, "bounds.kappa"),
+        ({"quotes": []}, "quotes"),
+        ({"quotes": [QUOTE, QUOTE | {"price": 3}]}, "quotes[1].implied_vol"),
+        ({"quotes": [QUOTE | {"volume": 3}]}, "quotes[0].volume"),
+        ({"quotes": [QUOTE | {"implied_vol": 20}]}, "quotes"),
+        ({"quotes": [QUOTE | {"maturity": 1 + day / 365} for day in range(501)]}, "quotes"),
+        ({"market": {"spot": 100, "rate": 90}}, "market.rate"),
+    ],
+)
+def test_a_faulty_request_is_refused_by_field(client, fields, field, accept):
+    assert list(faults(client.post("/v1/calibrate", json=SMALL | fields, headers={"Accept": accept}))) == [field]
+
+
+def test_query_parameters_supply_what_the_file_lacks(client):
+    data = samples.yfinance(snake_case=False)
+    assert list(faults(client.post("/v1/quotes", content=data))) == ["valuation_time"]
+    assert list(faults(client.post("/v1/quotes?valuation_time=2026-01-14", content=data))) == ["spot"]
+    assert list(faults(client.post("/v1/quotes?spot=nan&sopt=1", content=data))) == ["spot", "sopt"]
+    market = post(client, "/v1/quotes?spot=2000&valuation_time=2026-01-14T22:00+01:00", content=data)["market"]
+    assert (market["spot"], market["valuation_time"]) == (2000, "2026-01-14T22:00:00+01:00")
+    assert "--data-binary" in problem(client.post("/v1/quotes", files={"file": CHAIN}), 415)["detail"]
+
+
+def test_a_bomb_is_refused(client):
+    refusal = problem(client.post("/v1/quotes", content=gzip.compress(bytes(65 * 2**20), 1)), 422)
+    assert refusal["code"] == "limit_exceeded" and "POLYVOL_MAX_UNPACKED_BYTES" in refusal["detail"]
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        samples.cboe().encode(),
+        samples.to_workbook(a=samples.long_rows()),
+        json.dumps(samples.read(samples.cboe())).encode(),
+    ],
+    ids=["text", "workbook", "JSON"],
+)
+@pytest.mark.parametrize(
+    ("limit", "setting"),
+    [({"unpacked_bytes": 2000}, "UNPACKED"), ({"options": 20}, "QUOTES"), ({"expiries": 2}, "EXPIRIES")],
+)
+def test_each_limit_holds_for_each_kind_of_file(data, limit, setting):
+    with pytest.raises(Problem, match=f"POLYVOL_MAX_{setting}"):
+        read_chain(data, ReadOptions(), ReadLimits(**vars(samples.LIMITS) | limit))
