@@ -85,7 +85,7 @@ def _read(field: str, path: str, settings: Settings) -> bytes:
 
 
 def _parse(schema: Any, document: Document, settings: Settings) -> Any:
-    return parse(schema, json.dumps(document).encode(), settings.max_nesting)
+    return parse(schema, json.dumps(document).encode(), settings)
 
 
 def _requests(chain: Document, arguments: argparse.Namespace, settings: Settings) -> list[Document]:

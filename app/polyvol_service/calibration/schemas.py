@@ -42,9 +42,8 @@ class SomeParameters(Schema):
 def _schema(model: type[Model]) -> type[SomeParameters]:
     fields: dict[str, Any] = {name: (parameter_type(model, name) | None, None) for name in model.parameters()}
     doc = f"The type {model.type}, with any of its parameters."
-    return create_model(
-        f"Partial{model.__name__}", __base__=SomeParameters, __doc__=doc, type=Literal[model.type], **fields
-    )
+    fields = {"type": Literal[model.type]} | fields
+    return create_model(f"Partial{model.__name__}", __base__=SomeParameters, __doc__=doc, **fields)
 
 
 if TYPE_CHECKING:

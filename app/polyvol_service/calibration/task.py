@@ -46,8 +46,9 @@ class Task:
             checkpoint=checkpoint,
             **self._options,
         )
-        rows = zip(*(column.tolist() for column in fit.quotes), strict=True)
-        quotes = [dict(zip(fit.quotes._fields, map(finite, row), strict=True)) for row in rows]
+        columns = vars(fit.quotes)
+        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+        quotes = [dict(zip(columns, map(finite, row), strict=True)) for row in rows]
         dates = {quote["maturity"]: self._expiries[quote["index"]] for quote in reversed(quotes)}
         return {
             "model": {"type": fit.model.type, **fit.model.values()},

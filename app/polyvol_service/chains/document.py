@@ -44,8 +44,10 @@ def _when(expiry: Expiry | None) -> Document:
 
 
 def _market(market: Market) -> Document:
-    fields = {name: asdict(value) if isinstance(value, Curve) else value for name, value in vars(market).items()}
-    return _present(fields | {"valuation_time": fields["valuation_time"] and fields["valuation_time"].isoformat()})
+    fields: Document = dict(vars(market))
+    curves = {name: asdict(value) for name, value in fields.items() if isinstance(value, Curve)}
+    now = fields["valuation_time"]
+    return _present(fields | curves | {"valuation_time": now and now.isoformat()})
 
 
 def _quote(term: Term, option: Option) -> Document:

@@ -63,7 +63,7 @@ def take_stated_forwards(terms: list[Term], listing: Listing) -> None:
     for term in terms:
         if forward := _usable(term.stated("forward")):
             term.forward, term.source = forward, "file"
-        elif forward := _usable(futures.get(term.expiry)):  # type: ignore[call-overload]
+        elif forward := _usable(futures.get(term.expiry)):
             term.forward, term.source = forward, "future"
 
 

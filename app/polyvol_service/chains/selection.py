@@ -80,7 +80,7 @@ def _drop_uninvertible(terms: list[Term], market: Market) -> None:
             maturity=[term.maturity for term, _ in live],
             forward=[term.forward for term, _ in live],
             side=[option.side or None for _, option in live],
-            **values,  # type: ignore[arg-type]
+            **values,
         ),
     )
     for (_, option), reason, is_call in zip(live, screened.reason, screened.is_call, strict=True):

@@ -18,7 +18,8 @@ class CalibrationProgress(NamedTuple):
     seconds: float
 
 
-class FittedQuotes(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class FittedQuotes:
     """The quotes that were fitted, in the order given. `index` is each one's place among all the quotes.
 
     `residual` is the model's vol minus the market's. Where the model's price is too small to determine a vol,

@@ -13,10 +13,11 @@ from polyvol.calibration.smiles import soft_vols
 from polyvol.calibration.surface import Surface
 
 MARKET = pv.Market(spot=100, rate=0.05, dividend_yield=0.01, valuation_time="2026-01-01")
+FORWARD = 100 * math.exp(0.04)
 STRIKES, VOLS = np.array([80.0, 90, 100, 110, 120]), np.array([0.3, 0.26, 0.23, 0.21, 0.2])
 
 
-def black(side, forward=100 * math.exp(0.04)):
+def black(side, forward=FORWARD):
     sign, d1 = np.where(np.asarray(side) == "call", 1, -1), np.log(forward / STRIKES) / VOLS + VOLS / 2
     return math.exp(-0.05) * sign * (forward * ndtr(sign * d1) - STRIKES * ndtr(sign * (d1 - VOLS)))
 

@@ -64,7 +64,7 @@ def _split(node: dict[str, Any]) -> Grid | None:
     """{"columns": [...], "index": [...], "data": [[...]]}."""
     if not (is_flat_list(node.get("columns")) and _is_rows(node.get("data"))):
         return None
-    if is_flat_list(index := node.get("index")) and len(index) == len(node["data"]):
+    if is_flat_list(index := node.get("index", [])) and len(index) == len(node["data"]):
         return _labelled(None, index, node["columns"], node["data"])
     return [node["columns"], *node["data"]]
 

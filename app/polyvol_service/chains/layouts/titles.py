@@ -20,7 +20,7 @@ def read_titles(rows: list[Row], spelling: Spelling) -> Titles:
     titles = Titles()
     last = None
     for row in rows:
-        cells = [cell for cell in row.cells[:50] if cell is not None]
+        cells: list[Cell] = [cell for cell in row.cells[:50] if cell is not None]
         for label, value, following in _pairs(cells):
             with suppress(Unreadable):
                 role = role_of(label)
