@@ -97,7 +97,7 @@ def _price(arguments: argparse.Namespace) -> int:
 
     settings = _settings()
     try:
-        request = parse(PriceRequest, body, settings.max_nesting)
+        request = parse(PriceRequest, body, settings)
         check_price_request(request, settings)
         pricing = Pricing(request, pv.Pricer(cache_bytes=settings.cache_bytes))
         print(pricing.finish(never_stop).decode(), flush=True)

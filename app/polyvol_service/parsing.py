@@ -10,11 +10,15 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import from_json
 
 from polyvol_service.problems import MOST_FAULTS, Fault, Problem, invalid
+from polyvol_service.settings import Settings
 
 Schema = TypeVar("Schema", bound=BaseModel)
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _LONGEST_QUOTED = 40
+_BULKY_BYTES = 2**20
+# What a request within the limits can hold, generously: see `_check_bulk`.
+_SPARE_OBJECTS, _SPARE_VALUES, _VALUES_PER_OBJECT, _VALUES_PER_STRIKE = 2_000, 250_000, 12, 7
 _MOST_READ = 100_000  # errors; merely listing more would hold up the event loop
 _MESSAGES = {
     "missing": "is required",
@@ -33,10 +37,12 @@ _MESSAGES = {
 _SHOWS_NO_VALUE = ("missing", "extra_forbidden", "union_tag_not_found", "value_error")
 
 
-def parse(schema: type[Schema], body: bytes, max_nesting: int) -> Schema:
+def parse(schema: type[Schema], body: bytes, settings: Settings) -> Schema:
     """Validate a JSON document. NaN and Infinity get as far as their field, so that the refusal can name it."""
     body = _as_utf8(body)
-    _check_nesting(body, max_nesting)
+    if len(body) > _BULKY_BYTES:
+        _check_bulk(schema, body, settings)
+    _check_nesting(body, settings.max_nesting)
     try:
         return schema.model_validate_json(body)
     except ValidationError as error:
@@ -97,6 +103,21 @@ def _as_utf8(body: bytes) -> bytes:
     """Windows tools save JSON with a byte order mark, or as UTF-16."""
     encoding = json.detect_encoding(body)
     return body if encoding == "utf-8" else body.decode(encoding, errors="replace").encode()
+
+
+def _check_bulk(schema: type[BaseModel], body: bytes, settings: Settings) -> None:
+    """Refuse, by counting its punctuation, a body so far past the limits that parsing it would stall the service."""
+    objects = _SPARE_OBJECTS
+    for field, limit in (("contracts", settings.max_contracts), ("quotes", settings.max_quotes)):
+        if field in schema.model_fields:
+            objects += limit
+            if body.count(b"{") > objects:
+                message = f"has more than the limit of {limit:,} {field} (POLYVOL_MAX_{field.upper()})"
+                raise invalid([Fault(field, message)], "limit_exceeded")
+    values = _VALUES_PER_OBJECT * objects + _VALUES_PER_STRIKE * settings.max_strikes + _SPARE_VALUES
+    if body.count(b",") > values + settings.max_fixings:
+        message = f"has over {values:,} values; the limit is {settings.max_strikes:,} strikes (POLYVOL_MAX_STRIKES)"
+        raise invalid([Fault("body", message)], "limit_exceeded")
 
 
 def _check_nesting(body: bytes, limit: int) -> None:

@@ -37,6 +37,8 @@ class Pricing:
                 self._add_failure(error.code, error.message)
             except NotFinite as error:
                 self._add_failure("not_finite", f"{error} is beyond floating point for these inputs.")
+            except OverflowError:
+                self._add_failure("not_finite", "The calculation is beyond floating point for these inputs.")
             except pv.InvalidInput as error:
                 contract = {f"contracts[{index}]": self._request.contracts[index]}
                 raise locate(error, {"": self._request, **contract, **self._request.__dict__}) from None

@@ -54,6 +54,12 @@ def test_nesting_is_limited_and_brackets_in_text_do_not_count(client):
     assert list(faults(client.post("/v1/price", json=request(units='\\"' + "[" * 30 + "\\")))) == ["units"]
 
 
+def test_a_body_far_past_a_limit_is_refused_unparsed(client):
+    # Neither is complete JSON, so parsing would have given a 400.
+    assert "POLYVOL_MAX_CONTRACTS" in faults(client.post("/v1/price", content=b"[" + b"{}," * 500_000))["contracts"]
+    assert "POLYVOL_MAX_STRIKES" in faults(client.post("/v1/price", content=b"[" + b"1," * 3_000_000))["body"]
+
+
 def test_many_simulations_are_too_much_work(client):
     contracts = [ASIAN | {"fixings": [0.1, 1 + day / 365]} for day in range(200)]
     assert "POLYVOL_MAX_WORK" in faults(client.post("/v1/price", json=request(*contracts)))["contracts"]

@@ -64,7 +64,7 @@ class JsonRoute(APIRoute):
         async def handle(request: Request) -> Response:
             headers, settings = dict(request.scope["headers"]), service_of(request).settings
             _check_is_json(headers)
-            body = parse(schema, await _read(request, headers, settings.max_body_bytes), settings.max_nesting)
+            body = parse(schema, await _read(request, headers, settings.max_body_bytes), settings)
             return await self.endpoint(body=body, request=request)
 
         return handle

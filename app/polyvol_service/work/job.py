@@ -1,10 +1,8 @@
 """What running work sees of the request that asked for it."""
 
-import contextlib
 import math
 import os
 import sys
-import threading
 import time
 from collections.abc import Callable
 from typing import Any
@@ -48,6 +46,5 @@ class Job:
 
 def lower_thread_priority(nice: int) -> None:
     """Let other threads go first. Only Linux gives each thread a priority of its own."""
-    if sys.platform == "linux" and nice:
-        with contextlib.suppress(OSError):
-            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), nice)
+    if sys.platform == "linux":
+        os.nice(nice)
