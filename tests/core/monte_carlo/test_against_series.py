@@ -64,6 +64,7 @@ def test_error_bounds_hold_for_random_models(kind, name):
         heston(sigma=0.0),
         heston(sigma=1.5),
         heston(kappa=200.0),
+        pv.SteinStein(vol0=5.0, kappa=1e-9, theta=5.0, sigma=1e-9, rho=0.7),
         jacobi(v0=0.08),
         jacobi(v0=0.0001, kappa=0.0),
         pv.SteinStein(vol0=0.0, kappa=0.5, theta=0.0, sigma=0.5, rho=-1.0),

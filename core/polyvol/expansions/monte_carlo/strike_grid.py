@@ -16,6 +16,7 @@ _OCTAVES = 16
 _SHIFT = 48  # leaves 4 bits of the mantissa: 16 strikes to an octave
 _SIDE = _OCTAVES << (52 - _SHIFT)
 _ONE = int(np.float64(1.0).view(np.int64))
+_NARROWEST, _WIDEST = 1e-7, 10.0  # scales
 BINS = 2 * _SIDE + 2  # bin i ends at strike i, and the last is open
 
 
@@ -33,7 +34,9 @@ class StrikeGrid(NamedTuple):
         """The grid that suits a histogram on this one: centred on the median, with an octave to each outer sextile."""
         cumulative = np.cumsum(masses)[:-1] / masses.sum()
         low, centre, high = np.interp([1 / 6, 1 / 2, 5 / 6], cumulative, self.strikes())
-        below, above = np.clip([centre / low - low / centre, high / centre - centre / high], 1e-7, 10.0)
+        below, above = np.clip([centre / low - low / centre, high / centre - centre / high], _NARROWEST, _WIDEST)
+        if cumulative[0] > 1 / 6:  # so much variance that the law is piled up below this grid
+            below = above = _WIDEST
         return StrikeGrid(float(centre), float(below), float(above))
 
 

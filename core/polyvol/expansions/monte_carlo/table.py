@@ -10,6 +10,7 @@ from polyvol.compiled import kernel
 
 _WINDOW = 17  # strikes in each local fit
 _DEGREE = 5
+_RIDGE = 1e-12  # keeps a fit defined where the spacing of the strikes jumps, as it can beside an atom
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +65,7 @@ def smoothed_derivatives(strikes: Floats, values: Floats) -> Floats:
     spans = np.abs(offsets).max(axis=1, keepdims=True)
     design = np.vander((offsets / spans).ravel(), _DEGREE + 1, increasing=True).reshape(strikes.size, _WINDOW, -1)
     transposed = design.transpose(0, 2, 1)
-    filters = (np.linalg.inv(transposed @ design)[:, 1:4] @ transposed) * ([1, 2, 6] / spans ** [1, 2, 3])[..., None]
+    fits = np.linalg.inv(transposed @ design + _RIDGE * np.eye(_DEGREE + 1)) @ transposed
+    filters = fits[:, 1:4] * ([1, 2, 6] / spans ** [1, 2, 3])[..., None]
     changes = sliding_window_view(values, _WINDOW, axis=-1)[..., first, :] - values[..., None]
     return np.einsum("sdw,...sw->...ds", filters, changes, order="C")
