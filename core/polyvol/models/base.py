@@ -55,7 +55,9 @@ class Model(ABC):
 
     def values(self) -> dict[str, float]:
         """Every number to which a price has a sensitivity, by name."""
-        return {name: self.__dict__[name] for name in self.parameters()}
+        values = self.__dict__.copy()
+        values.pop("_dynamics", None)
+        return values
 
     def dynamics(self) -> Dynamics:
         return self.__dict__["_dynamics"]

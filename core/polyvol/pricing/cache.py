@@ -27,6 +27,21 @@ class CacheInfo(NamedTuple):
     max_bytes: int
 
 
+class _Key:
+    """A key with its hash worked out once: a miss looks it up five times."""
+
+    __slots__ = ("_hash", "_value")
+
+    def __init__(self, value: Hashable) -> None:
+        self._value, self._hash = value, hash(value)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Key) and self._value == other._value
+
+
 class _Entry:
     """A value, or the promise of one: its builder holds `building` until it is done."""
 
@@ -57,6 +72,7 @@ class Cache:
         self, key: Hashable, build: Callable[[], Value], checkpoint: Checkpoint, key_bytes: int = 0
     ) -> tuple[Value, bool]:
         """The value for `key`, and whether it was there already. If its builder fails, a waiting thread takes over."""
+        key = _Key(key)
         with self._lock:
             entry = self._built.get(key)
             if entry is not None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -63,9 +64,12 @@ class Valuation:
             values = at_positive(strikes, lambda x: (self._asset_puts() + self.puts()[0]) / x)
         else:
             values = payoff_base(base, strikes, lambda n: self.puts(n)[0], derivative)
-        if derivative == 0:
-            return weight * values + (slope * strikes + (constant + mean * self.expansion.mean))
-        return weight * values + (slope if derivative == 1 else 0.0)
+        if derivative:
+            return weight * values + (slope if derivative == 1 else 0.0)
+        level = constant + mean * self.expansion.mean
+        if isinstance(weight, float):  # one kernel costs less than four NumPy calls
+            return _combine(values, weight, strikes, slope, level)
+        return weight * values + (slope * strikes + level)
 
     def payoff_tangents(self, tangents: Tangents, rows: Sequence[int], derivative: int = 0) -> Floats:
         """The derivative of f or f′ in each of `rows`."""
@@ -88,7 +92,7 @@ class Valuation:
             return self.puts(1)[1]
         if payoff.base == "asset":
             return np.minimum(self.claim.strikes * self.puts(1)[1] + self.puts()[1], self.expansion.mean)
-        return self.puts()[1] * abs(payoff.weight)
+        return self.puts()[1] if isinstance(payoff.weight, float) else self.puts()[1] * abs(payoff.weight)
 
     def meets_floor(self, tolerance: float) -> bool:
         """A quick and sufficient test of the tolerance, which needs no vega."""
@@ -107,6 +111,14 @@ class Valuation:
     def _asset_puts(self) -> Floats:
         values = payoff_base("asset", self.claim.strikes, lambda n: self.puts(n)[0], 0)
         return np.minimum(np.maximum(values, 0.0), self.expansion.mean)
+
+
+@kernel
+def _combine(values: Floats, weight: float, strikes: Floats, slope: Any, level: Any) -> Floats:
+    combined = np.empty(values.size)
+    for index in range(values.size):
+        combined[index] = weight * values[index] + (slope * strikes[index] + level)
+    return combined
 
 
 @kernel

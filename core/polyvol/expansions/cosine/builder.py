@@ -65,7 +65,7 @@ def _fit(
         window = Window(*find_window(coefficients, transform.mean, *layout, put_error, slope_error))
         if best is None or window.put_error < best.window.put_error:
             best = CosineExpansion(model, transform, coefficients, layout, window, transform.mean)
-        wanted = max(budget.put, put_error)
+        wanted = max(3 * budget.put - 2 * put_error, put_error)  # the range may take what the rest left over
         if not window.overlap > wanted or period >= longest:
             break
         # Suppose that the tails fall exponentially from the at-the-money price.

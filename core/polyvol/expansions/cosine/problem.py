@@ -116,7 +116,7 @@ def _guess_scales(coefficients: Floats, periods: Floats) -> tuple[float, float]:
             step = 1e-6 * (abs(y) + spread) + 1e-100
             slope = abs(variance_at(coefficients, y + spread + step) - variance_at(coefficients, y + spread)) / step
             vol_of_variance = slope * math.sqrt(max(diffusion_at(coefficients, y), 0.0) / level)
-            tail += 4 * exposure * vol_of_variance * length * relaxation(kappa * length / 2) * math.exp(-exposed / 2)
+            tail += 4.6 * exposure * vol_of_variance * length * relaxation(kappa * length / 2) * math.exp(-exposed / 2)
             exposed += kappa * length
         elapsed += length
     lognormal = max(coefficients[DIFFUSION + 2], 0.0) * variance_degree(coefficients) ** 2

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from polyvol.arrays import Complexes, Floats
+from polyvol.compiled.lanes import WIDTH
 from polyvol.expansions.cosine.collocation import solve_block
 from polyvol.expansions.cosine.grid import find_centre, make_grid
 from polyvol.expansions.cosine.ladder import NODES, rung
@@ -19,6 +20,7 @@ _NOISE = 1e-13  # rounding in u, until mean reversion makes the equation stiff
 _EXPONENT_STEP = 1.4  # each rung cuts its grid where paths are four times rarer
 _BEST_RATIO, _WORST_RATIO = 0.26, 0.7
 _NO_DIRECTIONS = np.empty((0, 0))
+_NO_SHIFTS = np.zeros(WIDTH, np.complex128)
 
 
 @dataclass(slots=True)
@@ -86,34 +88,22 @@ class Solver:
             padding,
             points,
         )
-        shifts = self._shifts(zetas)
-        table = solve_block(
-            coefficients,
-            root,
-            periods,
-            zetas,
-            shifts / self._horizon,
-            *grid,
-            points,
-            derivatives,
-            weights,
-            steps,
-            directions,
-        )
-        with np.errstate(all="ignore"):
-            if self._problem.unit:
-                table *= np.exp(shifts - zetas)
-            # A grid too coarse for its equation may blow up. Any wrong finite value does as well to force a finer one.
-            return table if np.abs(table[0]).max() < 1e3 else np.full_like(table, 2.0 + level)
+        shifts = self._shifts(zetas) if self._problem.unit else _NO_SHIFTS
+        arrays = points, derivatives, weights
+        table = solve_block(coefficients, root, periods, zetas, shifts, *grid, *arrays, steps, directions)
+        if self._problem.unit:
+            with np.errstate(all="ignore"):
+                table *= np.exp(shifts * self._horizon - zetas)
+        # A grid too coarse for its equation may blow up. Any wrong finite value does as well to force a finer one.
+        return table if np.abs(table[0]).max() < 1e3 else np.full_like(table, 2.0 + level)
 
     def _shifts(self, zetas: Complexes) -> Complexes:
-        """A guess at log E[exp(ζU/mean)] for a variance, taken out of the equation so that it turns and grows less."""
+        """A guess at log E[exp(ζU/mean)] per year, taken out of a variance's equation so that u turns and grows less."""
         problem = self._problem
-        if not problem.unit:
-            return np.zeros_like(zetas)
         least = min(variance_at(problem.dynamics.coefficients, self._centre) * self._horizon / problem.unit, 0.999)
         shape = ((1 - least) / problem.deviation) ** 2  # of a shifted Gamma law
-        return zetas.real + 1j * (least * zetas.imag + shape * np.arctan(zetas.imag * (1 - least) / shape))
+        phases = least * zetas.imag + shape * np.arctan(zetas.imag * (1 - least) / shape)
+        return (zetas.real + 1j * phases) / self._horizon
 
     def _cost(self, zetas: Complexes, level: int) -> tuple[int, float]:
         """Time steps in a period, and the work of a solve."""
