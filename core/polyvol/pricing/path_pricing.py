@@ -38,6 +38,7 @@ class PathValuation:
         self._forwards = np.array([forward_and_discount(market, time)[0] for time in self._times])
         self._discount = forward_and_discount(market, self._times[-1])[1]
         variance = integrated_variance_statistics(recipe.model.dynamics(), self._times[-1]).mean
+        self._law: PathLaw | None
         self._law, self._cached = (None, False) if variance <= NEGLIGIBLE_VARIANCE else self._get(recipe.polynomial)
         self._weights = self._law.likelihood @ self._law.terms if self._law else np.ones(1)
         self._payoffs = self._evaluate(self._law)
@@ -46,12 +47,10 @@ class PathValuation:
         law, model = self._law, self._recipe.model
         with np.errstate(all="ignore"):
             price, error = float(self._weights @ self._payoffs), self._error()
-            deviation = math.sqrt(
-                max(self._weights @ (self._payoffs / self._discount - price / self._discount) ** 2, 0)
-            )
+            variance = float(self._weights @ (self._payoffs - price) ** 2)
         if not math.isfinite(price + error):
             raise PricingError("series_diverges", "The polynomial series diverges at once for this payoff and model.")
-        allowed = _ALLOWANCE * self._recipe.tolerance * self._discount * deviation + 1e-10 * abs(price)
+        allowed = _ALLOWANCE * self._recipe.tolerance * math.sqrt(max(variance, 0.0)) + 1e-10 * abs(price)
         warnings = [*model.notices(), *self._market.notices()]
         if law and error > allowed:
             message = f"The error may reach {error:.2g}, where {allowed:.2g} is allowed. {law.returns.shortfall}"
@@ -68,30 +67,30 @@ class PathValuation:
         rows = [list(self._recipe.model.values()).index(name) for name in names]
         return self._tangents[rows] @ self._payoffs[:, None]
 
-    def delta(self) -> float:
+    def delta(self) -> Floats:
         return self._weights @ self._slopes(_SPOT) / self._market.spot
 
-    def gamma(self) -> float:
+    def gamma(self) -> Floats:
         bump = 2 * self._bump
         up, down = (self._evaluate(self._law, 1 + sign * bump) for sign in (1, -1))
         return self._weights @ (up - 2 * self._payoffs + down) / (bump * self._market.spot) ** 2
 
-    def vega(self) -> float:
+    def vega(self) -> Floats:
         return self._recipe.model.state_per_vol()[0] * self._tangents[Y0] @ self._payoffs
 
-    def vanna(self) -> float:
+    def vanna(self) -> Floats:
         return self._recipe.model.state_per_vol()[0] * self._tangents[Y0] @ self._slopes(_SPOT) / self._market.spot
 
-    def volga(self) -> float:
+    def volga(self) -> Floats:
         first, second = self._recipe.model.state_per_vol()
         return (first * first * self._tangents[CURVATURE] + second * self._tangents[Y0]) @ self._payoffs
 
-    def theta(self) -> float:
+    def theta(self) -> Floats:
         if not self._times[-1]:
-            return 0.0
+            return np.zeros(1)
         return -self._weights @ self._slopes(_DELAY) - self._tangents[TIME] @ self._payoffs
 
-    def rho(self) -> float:
+    def rho(self) -> Floats:
         return self._weights @ self._slopes(_RATE)
 
     def _get(self, options: PolynomialOptions) -> tuple[PathLaw, bool]:

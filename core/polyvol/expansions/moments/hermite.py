@@ -100,9 +100,9 @@ def hermite_moments(
     if start:
         before = _start(directions, centre, scale, weight_order + 1, degree * (order + weight_order) + 1)
         level = variance_at(coefficients, centre)
-        advance(
-            _generators(directions, centre, scale, start, True, False, 1.0, -level / 2, level), before, False, False
-        )
+        is_first = start > 0  # not the constant True, for which Numba would compile both callees again
+        generators = _generators(directions, centre, scale, start, is_first, of_variance, 1.0, -level / 2, level)
+        advance(generators, before, of_variance, not is_first)
         remainder = _sum_levels(before, moments)
     unit = std if std else 1.0
     for period in range(len(periods)):
@@ -137,7 +137,7 @@ def joint_hermite_moments(
 
     def descend(state: Floats, orders: tuple[int, ...]) -> None:
         if len(orders) == len(lengths):
-            joint[:, *orders] = state[:, 0]
+            joint.T[orders[::-1]] = state[:, 0]
             return
         left = order - sum(orders)
         moments = np.zeros((len(directions), left + 1, degree * left + 1))

@@ -132,7 +132,7 @@ def _quantized(choice: Quantized, variable: Variable, statistics: Statistics) ->
     )
     means = means - weights @ means
     if variable.start or not variable.is_martingale:  # the paths are those of one return from today: keep their shape
-        stretch = variance / max(weights @ (means**2 + variances), 1e-6 * variance)
+        stretch = variance / max(float(weights @ (means**2 + variances)), 1e-6 * variance)
         means, variances = means * math.sqrt(stretch), variances * stretch
     stds = np.sqrt(np.maximum(variances, 0.01 * variance))  # with ρ = ±1 the laws would be points
     if choice.matched_moment is None:

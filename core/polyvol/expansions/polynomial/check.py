@@ -16,6 +16,7 @@ from polyvol.compiled import inline, kernel
 SAFETY = 2.5  # an error is taken as this many times the terms that show it
 _REACH, _CORE = 14.0, 2.5  # standard deviations to the ends of a grid, and to where its spacing starts to widen
 _WING = 1e-4  # the wings begin where the auxiliary density has less mass than this beyond
+_DIGITAL_DOUBT = 1.5  # a digital feels more of the detail that the polynomials miss
 _FAR = 1e3  # times the mean
 _ROUNDING = 1e-12  # of a probability, or of a price over its strike
 
@@ -106,12 +107,15 @@ def truncation(
     _movement(masses, order, errors[1])
     for i in range(size):
         time_value, tail = abs(puts[order, i] - max(strikes[i] - mean, 0.0)), abs(masses[order, i] - (i > size // 2))
+        rounding = _ROUNDING * (min(strikes[i], mean) + min(strikes[i], _FAR * mean) / 50)
         # At the ends the true values are no larger than they are here, but are not known to be any smaller.
         share = 1.0 if i == 0 or i == size - 1 else relative
-        errors[0, i] = (
-            safety * doubt(order) * errors[0, i] + share * time_value + _ROUNDING * min(strikes[i], _FAR * mean)
+        errors[0, i] = safety * doubt(order) * errors[0, i] + share * time_value + rounding
+        errors[1, i] = (
+            _DIGITAL_DOUBT * safety * doubt(order) * errors[1, i]
+            + share * tail
+            + _ROUNDING * min(mean / strikes[i], 1.0)
         )
-        errors[1, i] = safety * doubt(order) * errors[1, i] + share * tail + _ROUNDING * min(mean / strikes[i], 1.0)
     for row in range(2):
         _fill_gaps(errors[row], masses[0], strikes, row, order >= least)
     return order, errors

@@ -17,6 +17,7 @@ from polyvol.expansions.polynomial.expansion import Against, PolynomialExpansion
 from polyvol.expansions.polynomial.options import PolynomialOptions
 from polyvol.expansions.polynomial.returns import Returns
 from polyvol.expansions.polynomial.univariate import (
+    GRID_SIZE,
     HIGHEST_DEFAULT_ORDER,
     NAMED_AUXILIARY_ORDER,
     default_expansion,
@@ -33,12 +34,12 @@ from polyvol.expansions.underlying import (
 )
 from polyvol.models import Heston, Model
 
-_HOPEFUL_KURTOSIS = 0.6  # above this excess kurtosis the check almost never passes
+_HOPEFUL_KURTOSIS = 0.4  # above this excess kurtosis the check almost never passes
 _HOPEFUL_FIXINGS = 32  # the cost grows with each, and the cosine series is then the cheaper
-_SHARP_ENOUGH = 5e-5  # an error in P(U < x) that leaves gamma and the sensitivities within 1%, whatever the tolerance
+_SHARP_ENOUGH = 1.5e-5  # an error in P(U < x) that leaves gamma and the sensitivities within 1%, whatever the tolerance
 _MARGIN = 0.9  # for what may happen between two points of the grid
 _CALM_STATE = 0.25  # moves of GARCH's variance, over its level, up to which its sensitivity to ρ is good to 1%
-_FINE_GRID = standard_grid(128)
+_FINE_GRID = standard_grid(4 * (GRID_SIZE - 1) + 1)  # it holds every corner of the error bound
 _NAMED_SETTINGS = (
     "With named settings, the error is the distance from the default polynomial series plus that one's own error, "
     "which is large where heavy tails make the series diverge. Try the default settings, or use method auto."
@@ -148,15 +149,14 @@ def _arithmetic(
 
 def _passes(expansion: PolynomialExpansion, underlying: Underlying, strikes: Floats, tolerance: float) -> bool:
     """Whether the errors are within what is allowed on a fine grid, between its points, and beyond its ends."""
-    if expansion.order < LEAST_ORDER:
+    cash, digital_limit = expansion.errors(strikes, 1), _MARGIN * DIGITAL_ALLOWANCE * tolerance
+    if not (expansion.order >= LEAST_ORDER and cash.max() <= min(_SHARP_ENOUGH, digital_limit)):
         return False
-    puts, errors = expansion.puts(strikes)
-    floor = underlying.floor(tolerance, expansion.mean)
-    if not errors.max() <= floor:
-        allowed = allowed_errors(underlying, tolerance, strikes, puts, expansion.mean)
-        between = np.maximum(errors[1:], errors[:-1]) <= np.minimum(allowed[1:], allowed[:-1])
-        if not (between.all() and max(errors[0], errors[-1]) <= floor):
-            return False
-    cash = expansion.puts(strikes, 1)[1]
-    asset = 0.0 if isinstance(underlying, IntegratedVariance) else (strikes * cash + errors).max()
-    return bool(cash.max() <= _SHARP_ENOUGH and max(cash.max(), asset) <= _MARGIN * DIGITAL_ALLOWANCE * tolerance)
+    errors, floor = expansion.errors(strikes, 0) / _MARGIN, underlying.floor(tolerance, expansion.mean)
+    if not isinstance(underlying, IntegratedVariance) and not (strikes * cash + errors).max() <= digital_limit:
+        return False  # that is an asset digital's error
+    if errors.max() <= floor:
+        return True
+    allowed = allowed_errors(underlying, tolerance, strikes, expansion.puts(strikes)[0], expansion.mean)
+    between = np.maximum(errors[1:], errors[:-1]) <= np.minimum(allowed[1:], allowed[:-1])
+    return bool(between.all() and max(errors[0], errors[-1]) <= floor)

@@ -7,6 +7,7 @@ import numpy as np
 
 from polyvol.arrays import Floats
 from polyvol.expansions.base import Checkpoint, Tangents
+from polyvol.expansions.polynomial.check import Envelope
 
 
 class Sum(Protocol):
@@ -62,6 +63,12 @@ class PolynomialExpansion:
     def puts(self, strikes: Floats, derivative: int = 0) -> tuple[Floats, Floats]:
         strikes = np.array(strikes, dtype=np.float64)  # a read-only array would compile every kernel again
         return self.bound.apply(strikes, derivative, self.series.puts(strikes, derivative), self.mean)
+
+    def errors(self, strikes: Floats, derivative: int) -> Floats:
+        """The bounds of `puts` alone. An envelope gives them without summing the series."""
+        if isinstance(self.bound, Envelope):
+            return self.bound.apply(strikes, derivative, np.empty(strikes.size), self.mean)[1]
+        return self.puts(strikes, derivative)[1]
 
     def payoff_coefficients(self, strikes: Floats, derivative: int = 0) -> Floats:
         """The fₙ of `puts`, shape (strikes, order + 1)."""

@@ -108,7 +108,7 @@ def _draw(factors: Sequence[Factor], order: int, seed: int) -> Floats:
     size = _LOG2_POINTS[min(dimension, len(_LOG2_POINTS)) - 1]
     uniforms = np.vstack([qmc.Sobol(dimension, rng=random).random_base2(size) for _ in range(REPLICATES)]).T
     points = np.empty(uniforms.shape)
-    squares = np.zeros((order + 1, points.shape[1]))  # Σ H² over the products so far, by their total order
+    squares = np.zeros((order + 1, REPLICATES << size))  # Σ H² over the products so far, by their total order
     squares[0] = 1.0
     for index, factor in enumerate(factors):
         spare, later = order - orders[:, None] - orders, dimension - index - 1

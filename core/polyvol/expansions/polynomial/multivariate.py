@@ -58,7 +58,7 @@ def arithmetic_expansion(
     series = _fit(returns, likelihood, projection, outcomes, checkpoint, weights * (times - weights @ times) @ prices)
 
     strikes = np.exp(std * _GRID - std * std / 2)
-    puts, masses = (outcomes.puts(series.terms, strikes, derivative) for derivative in (0, 1))
+    puts, masses = (outcomes.puts(series.terms, strikes, derivative).copy(order="C") for derivative in (0, 1))
     least, safety = max(returns.order, LEAST_JOINT_ORDER), returns.safety
     _, errors = truncation(puts, masses, series.likelihood, strikes, 1.0, least, safety, 0.0)
     deviations = outcomes.arrange(projection.deviations(likelihood, checkpoint))

@@ -20,7 +20,7 @@ def conditional_gaussians(dynamics: Dynamics, maturity: float, count: int, steps
         coefficients[DRIFT:], np.array([DIFFUSION, VARIANCE, covariance_offset(coefficients)]) - DRIFT
     )
 
-    def ratio(top: Floats, y: Floats) -> Floats:
+    def ratio(top: np.ndarray, y: Floats) -> Floats:
         """`top` over the diffusion, or 0 where that vanishes."""
         bottom = poly.polyval(y, diffusion)
         return np.divide(top, bottom, out=np.zeros_like(y), where=bottom > 1e-12 * poly.polyval(abs(y), abs(diffusion)))

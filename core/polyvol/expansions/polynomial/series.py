@@ -96,10 +96,9 @@ class Terms:
         self.variable, self.mixture = variable, mixture
         self.centre, self.std = statistics.mean, hermite_std(mixture, statistics)
         moments, self.remainder = variable.moments(order, self.centre, self.std)
-        self.moments = moments[0]
+        self.moments = moments[0] / moments[0, 0]  # a truncated weight leaves the mass a little off 1
         if not math.isfinite(self.moments[-1]):
             self.moments = self.moments[: max(np.isfinite(self.moments).argmin(), 1)]
-        self.moments[0] = 1.0  # whatever the quadrature and a truncated weight left of it
         self.basis = orthonormal_basis(mixture, self.moments.size - 1, self.centre, self.std)
         self.likelihood = self.basis.in_hermite @ self.moments
 

@@ -17,7 +17,9 @@ from polyvol.expansions.polynomial.variable import LARGEST_LOG, LEAST_ORDER, Var
 HIGHEST_DEFAULT_ORDER = 24
 NAMED_AUXILIARY_ORDER = 20  # the paper's choice
 _LEAST_TANGENT_ORDER = 14
-_GRID = standard_grid(32)
+GRID_SIZE = 32
+_GRID = standard_grid(GRID_SIZE)
+_WEIGHT_SAFETY = 10.0  # far strikes depend on higher powers of the state than a forward start's remainder measures
 
 
 def default_expansion(variable: Variable, statistics: Statistics, highest: int) -> PolynomialExpansion:
@@ -26,7 +28,9 @@ def default_expansion(variable: Variable, statistics: Statistics, highest: int) 
     strikes, spread = strike_grid(variable, statistics, _GRID)
     mean, mean_error = _mean(terms, statistics)
     puts, masses = terms.payoff_coefficients(strikes, 0), terms.payoff_coefficients(strikes, 1)
-    safety, relative = safety_factor(statistics.kurtosis - 3), SAFETY * terms.remainder
+    safety, relative = safety_factor(statistics.kurtosis - 3), _WEIGHT_SAFETY * terms.remainder
+    if variable.start:  # the variance at the start may be near zero, which gives the law a sharp peak
+        safety *= 2
     order, errors = truncation(puts, masses, terms.likelihood, strikes, mean, LEAST_ORDER, safety, relative)
     if mean_error:
         errors[0] += mean_error
