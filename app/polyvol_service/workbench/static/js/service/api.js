@@ -19,7 +19,10 @@ export async function getJson(route) {
 export async function timedPost(route, body, signal) {
   const { response, started } = await send(route, jsonRequest(body, signal));
   const answer = await response.json();
-  return { answer, milliseconds: performance.now() - started };
+  // The browser's own record leaves out the time that this page spent drawing meanwhile.
+  const record = performance.getEntriesByName(response.url).find(({ startTime }) => startTime >= started);
+  performance.clearResourceTimings();
+  return { answer, milliseconds: record?.requestStart ? record.responseEnd - record.requestStart : performance.now() - started };
 }
 
 export async function postJson(route, body, signal) {
@@ -58,7 +61,7 @@ async function send(route, request) {
     if (!response) {
       await waitFor("The service cannot be reached. Trying again…", seconds(RETRY_SECONDS), request.signal);
     } else if (response.ok) {
-      if (route.startsWith("v1/")) showServiceStatus("");
+      showServiceStatus("");
       return { response, started };
     } else if (response.status === 401) {
       if (key === apiKey()) await waitFor("This service needs an API key.", nextApiKey(), request.signal);

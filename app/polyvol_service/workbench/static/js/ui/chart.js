@@ -120,7 +120,7 @@ function axisOptions({ label, tick = significant, isLog }, resolve, isVertical) 
     grid: { stroke: resolve("var(--grid)"), width: 1 },
     ticks: { show: false },
     size: isVertical ? widest : 26,
-    space: isVertical ? 36 : 64,
+    space: isVertical ? 30 : 56,
     values: (_, splits) => splits.map((value) => tick(value)),
     ...(isLog && { splits: (_, __, low, high) => decades(low, high), filter: (_, splits) => splits }),
   };

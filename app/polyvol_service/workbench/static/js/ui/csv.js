@@ -4,11 +4,11 @@ import { h } from "./dom.js";
 
 const BYTE_ORDER_MARK = "\ufeff"; // without it, Excel does not read UTF-8
 // Where a spreadsheet could begin a cell with a formula. Some split at semicolons, tabs or line ends despite the quotes.
-const FORMULA_START = /(^|[;\t\r\n])(?=[\s"]*[=+\-@＝＋－＠])/g;
+const FORMULA_START = /(?<=^|[;\t\r\n])(?=[\s"]*[=+\-@＝＋－＠])/g;
 
 function cell(value) {
   if (typeof value !== "string") return String(value ?? "");
-  const text = value.replace(FORMULA_START, "$1'");
+  const text = value.replace(FORMULA_START, "'");
   return /[",;\s]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }
 

@@ -58,7 +58,7 @@ export class Form {
 
   /** Any control. `write(text, state)` puts the state into it. */
   custom({ key, label, hint, when, accepts, kind = "" }, control, write) {
-    const error = h("p.field-error", { id: uniqueId(), role: "alert" });
+    const error = h("p.field-error", { id: uniqueId() });
     const help = hint && h("p.hint", { id: uniqueId() }, hint);
     Object.assign(control, { id: uniqueId(), name: key });
     control.setAttribute("aria-describedby", help ? `${error.id} ${help.id}` : error.id);
@@ -76,7 +76,7 @@ export class Form {
     return unknown.map(({ key }) => ({ field: key, message: "Choose one of these" }));
   }
 
-  /** Put each fault beside its field, and clear all others. Returns the faults that have no field. */
+  /** Put each fault beside its field, and clear all others. Returns every fault as a sentence. */
   showFaults(faults) {
     const byField = Map.groupBy(faults, ({ field }) => this.#fieldAt(field));
     for (const field of this.#fields) {
@@ -87,7 +87,8 @@ export class Form {
       field.control.ariaInvalid = fault ? "true" : null;
       if (fault) field.element.closest("details")?.setAttribute("open", "");
     }
-    return byField.get(undefined) ?? [];
+    const name = (field) => field?.element.querySelector(":scope > label")?.textContent ?? field?.control.ariaLabel;
+    return [...byField].map(([field, [fault]]) => `${name(field) ?? fault.field}: ${fault.message.replace(/\.?$/, ".")}`);
   }
 
   #shown() {

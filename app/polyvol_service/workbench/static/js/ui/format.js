@@ -39,4 +39,4 @@ export function effort({ method, order }) {
 }
 
 /** A tolerance or an error in implied vol. */
-export const basisPoints = (vol) => `${significant(vol * 1e4, 3)} bp`;
+export const basisPoints = (vol) => `${significant(vol * 1e4, 3)}\u00a0bp`;

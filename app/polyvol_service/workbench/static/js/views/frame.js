@@ -72,7 +72,7 @@ export class Frame {
   stop() {
     this.#latest.cancel();
     this.#asked = null;
-    this.#showProblem([], null);
+    this.#showProblem();
     this.#setState("empty");
   }
 
@@ -82,7 +82,7 @@ export class Frame {
       signal.throwIfAborted();
       this.#answer = answer;
       this.element.classList.add("answered");
-      this.#showProblem([], null);
+      this.#showProblem();
       if (!this.#latest.hasNewer) this.#setState("ready");
       this.#view.show(answer, this.#store.state);
     } catch (error) {
@@ -92,19 +92,20 @@ export class Frame {
 
   #fail(error) {
     if (!(error instanceof Refusal)) reportError(error);
+    this.#asked = null;
     const faults = (error.faults ?? []).map(({ field, message }) => ({
       field: this.#view.keyOf(field, this.#store.state),
       message,
     }));
-    this.#showProblem(faults, faults.length ? "Correct the marked input." : error.message);
+    this.#showProblem(faults, error.message);
     this.#setState("failed");
   }
 
-  #showProblem(faults, summary) {
-    const unplaced = this.#view.form.showFaults(faults).map(({ field, message }) => `${field}: ${message}`);
+  /** The alert repeats what stands beside the fields, which may be out of sight. With no arguments, both are cleared. */
+  #showProblem(faults = [], otherwise = "") {
+    const problem = this.#view.form.showFaults(faults).join(" ") || otherwise;
     const stale = this.#answer ? " The dimmed results are from earlier inputs." : "";
-    const message = (unplaced.join("; ") || summary) + stale;
-    fill(this.#alert, summary && notices([{ message, isError: true }]));
+    fill(this.#alert, problem ? notices([{ message: problem + stale, isError: true }]) : null);
   }
 
   #setState(name) {

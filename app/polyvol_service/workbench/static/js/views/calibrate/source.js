@@ -72,7 +72,7 @@ export class Source {
   /** The spot or the date given for one file would silently override the next one's. */
   #use(chain) {
     const options = Object.keys(this.#store.state).filter((key) => FILE_OPTIONS.test(key));
-    const isFirst = !this.has(this.#store.state.chain) && chain !== SAMPLE;
-    this.#store.set({ chain, ...(!isFirst && Object.fromEntries(options.map((key) => [key, ""]))) });
+    const replacesOne = this.has(this.#store.state.chain) || chain === SAMPLE;
+    this.#store.set({ chain, ...(replacesOne && Object.fromEntries(options.map((key) => [key, ""]))) });
   }
 }

@@ -89,7 +89,7 @@ function fitFigures(fit) {
 
 function parameterTable({ model, standard_errors }, models) {
   return table("Parameters", [
-    { title: "Parameter", isText: true, cell: ({ name, description }) => [parameterLabel(name), " ", description] },
+    { title: "Parameter", isText: true, cell: ({ name, description }) => h("span.wrapped", parameterLabel(name), " ", description) },
     { title: "Value", cell: ({ name }) => significant(model[name], 4) },
     { title: "Std. error", cell: ({ name }) => significant(standard_errors[name], 2) },
   ], models.find(({ type }) => type === model.type).parameters);

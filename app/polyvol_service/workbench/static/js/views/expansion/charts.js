@@ -85,8 +85,8 @@ export function coefficientChart({ series }) {
     x: orderAxis(likelihood),
     y: logAxis("Absolute value", [...likelihood, ...payoff], 2 * DECADES),
     series: [
-      { label: "Likelihood ℓₙ, from the model", colour: SERIES, hasDots: true, values: likelihood },
-      { label: "Payoff fₙ, from the contract", colour: AUXILIARY, hasDots: true, values: payoff },
+      { label: "Likelihood ℓₙ, from the model", colour: SERIES, style: "dots", values: likelihood },
+      { label: "Payoff fₙ, from the contract", colour: AUXILIARY, style: "dots", values: payoff },
     ],
   };
 }

@@ -5,7 +5,7 @@ import { Refusal } from "../../service/refusal.js";
 import { number, time } from "../../state/parse.js";
 import { Reader } from "../../state/reader.js";
 
-export const LADDER = ["1d", "3d", "1w", "2w", "1m", "3m", "6m", "1y", "2y"];
+export const LADDER = ["1d", "3d", "1w", "2w", "1m", "3m", "6m", "1y"];
 const TIGHTEST = 1e-7;
 
 export function expansionQuestion(state, models) {

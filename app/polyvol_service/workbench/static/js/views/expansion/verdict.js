@@ -5,17 +5,24 @@ import { button, fill, h } from "../../ui/dom.js";
 import { basisPoints, fixed, methodName } from "../../ui/format.js";
 import { LADDER } from "./requests.js";
 
-export function verdict({ question, series, truth, auto }) {
+export function verdict(answer) {
+  const { auto } = answer;
   if (auto.error) return h("p", auto.error.message);
-  const tolerance = basisPoints(question.setting.tolerance);
-  const tails = truth.kurtosis === null ? "too large to compute" : fixed(truth.kurtosis - 3, 2);
-  let reason = `It takes the polynomial series only where the tails are light and the partial sums settle within ${tolerance} at every strike, the far wings too. Here that check fails, with an excess kurtosis of ${tails}.`;
-  if (auto.method === "polynomial") {
-    reason = `The tails are light, with an excess kurtosis of ${tails}, and with the default auxiliary density the partial sums settle within ${tolerance} at every strike, the far wings too.`;
-  } else if (series.error?.code === "not_polynomial") {
-    reason = "The log price is not a polynomial process in this model, so the paper's series does not apply.";
+  const choice = h("p.verdict", "Auto takes the ", h("strong", methodName(auto.method).toLowerCase()), " here.");
+  return [choice, h("p", reason(answer))];
+}
+
+function reason({ question, series, truth, auto }) {
+  if (series.error?.code === "not_polynomial") {
+    return "The log price is not a polynomial process in this model, so there is no polynomial series.";
   }
-  return [h("p.verdict", "Auto takes the ", h("strong", methodName(auto.method).toLowerCase()), " here."), h("p", reason)];
+  const kurtosis = truth.kurtosis === null ? "too large to compute" : fixed(truth.kurtosis - 3, 2);
+  const check =
+    "The polynomial series must show light tails, and partial sums that settle within " +
+    `${basisPoints(question.setting.tolerance)} at every strike, far wings and digitals included.`;
+  if (auto.method === "polynomial") return `${check} It passes, with an excess kurtosis of ${kurtosis}.`;
+  const despite = series.converged ? " The price shown is within the tolerance, but the choice never depends on one strike." : "";
+  return `${check} It fails, with an excess kurtosis of ${kurtosis}.${despite}`;
 }
 
 /** A button for each of a range of maturities, which says what `auto` takes there. */

@@ -8,6 +8,7 @@ const strikes = (reader, spot) => reader.read("strikes", (text) => grid(text, sp
 
 /** `terms(reader, spot)` reads the inputs once, and returns the contract's fields as a function of the maturity. */
 export const CONTRACTS = {
+  __proto__: null, // the type may come from an address
   european: {
     name: "European",
     pays: "Pays (S − K)⁺, or (K − S)⁺ for a put.",

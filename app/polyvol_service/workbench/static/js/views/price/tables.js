@@ -47,7 +47,7 @@ function valueColumns(slices, rows) {
   return [
     aligned(PRICE, 6),
     ...(hasVols(slices) ? [column(IMPLIED_VOL, percent)] : []),
-    ...risks(slices).map((risk) => aligned(risk, 4)),
     column(ERROR, scientific),
+    ...risks(slices).map((risk) => aligned(risk, 4)),
   ];
 }

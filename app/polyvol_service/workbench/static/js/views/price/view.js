@@ -13,7 +13,7 @@ import { IMPLIED_VOL, PRICE, hasVols, priceRecords, priced, risks } from "./quan
 import { askPrices, priceKeyOf, priceQuestion } from "./requests.js";
 import { maturityTable, singlePriceTable, strikeTable } from "./tables.js";
 
-const INTRO = "Move a parameter, and the service prices every strike again. A price is within its tolerance, or says that it is not.";
+const INTRO = "Move a slider and every strike is priced again: within the tolerance, or marked as not.";
 const MATURITY_NOTE = "The error estimate is the largest over the strikes, in price. The time is a round trip from this page.";
 
 export function priceView(store, models) {

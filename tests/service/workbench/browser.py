@@ -1,0 +1,128 @@
+"""Chromium, and the workbench as its tests see it."""
+
+import contextlib
+import csv
+import os
+import shutil
+from pathlib import Path
+from urllib.parse import urlencode
+
+from playwright.sync_api import expect, sync_playwright
+
+CHROMIUM = os.environ.get("CHROMIUM") or next(
+    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+)
+NO_BROWSER = "no Chromium was found. Install it (apt-get install chromium), or set CHROMIUM to its path"
+PATIENCE_MS = 120_000  # a first calibration starts a process, perhaps on a busy machine
+WIDE = {"width": 1440, "height": 900}
+
+expect.set_options(timeout=30_000)
+
+
+@contextlib.contextmanager
+def chromium():
+    with sync_playwright() as playwright:
+        flags = ["--disable-gpu", "--disable-quic", "--no-proxy-server"]
+        with contextlib.closing(playwright.chromium.launch(executable_path=CHROMIUM, args=flags)) as browser:
+            yield browser
+
+
+class Workbench:
+    """One tab. `complaints` holds uncaught errors, breaches of the content policy and requests to other hosts."""
+
+    def __init__(self, browser, url, **options):
+        self.url = url
+        defaults = {"viewport": WIDE, "locale": "en-US", "permissions": ["clipboard-read", "clipboard-write"]}
+        self.context = browser.new_context(**defaults | options)
+        self.context.set_default_timeout(PATIENCE_MS)
+        self.page = self.context.new_page()
+        self.complaints, self.requests = [], []
+        self.page.on("pageerror", self.complaints.append)
+        self.page.on("console", self._on_console)
+        self.page.on("request", self._on_request)
+
+    def _on_console(self, message):
+        if message.type == "error" and not message.text.startswith("Failed to load resource"):
+            self.complaints.append(message.text)
+
+    def _on_request(self, request):
+        self.requests.append(request)
+        if not request.url.removeprefix("blob:").startswith(self.url):
+            self.complaints.append(request.url)
+
+    def visit(self, state=None, until="ready"):
+        self.page.goto(f"{self.url}/#{urlencode(state)}" if state else self.url)
+        return self.wait(until) if until else self
+
+    def wait(self, state="ready"):
+        """Wait for the view to settle, and require that it settles in this state."""
+        view = self.page.locator(".view:not([data-state=busy])" if state != "busy" else ".view")
+        assert view.get_attribute("data-state") == state, self.page.locator(".view-alert").inner_text()
+        return self
+
+    def field(self, key):
+        return self.page.locator(f"[name='{key}']:visible")
+
+    def type(self, key, text):
+        self.field(key).fill(text)
+        self.field(key).dispatch_event("change")
+        return self
+
+    def choose(self, key, value):
+        self.field(key).select_option(value)
+        return self
+
+    def press(self, name):
+        self.page.get_by_role("button", name=name).first.click()
+        return self
+
+    def errors(self):
+        """The message that each field marked as invalid is described by."""
+        return self.page.evaluate(
+            """() => Object.fromEntries([...document.querySelectorAll("main [aria-invalid=true]")].map((each) =>
+                [each.name, document.getElementById(each.getAttribute("aria-describedby").split(" ")[0]).innerText]
+            ))"""
+        )
+
+    def table(self, name):
+        """The columns of a table, by their titles."""
+        header, *rows = self.page.get_by_role("table", name=name).evaluate(
+            "(table) => [...table.rows].map((row) => [...row.cells].map((cell) => cell.textContent))"
+        )
+        return {title: [row[index] for row in rows] for index, title in enumerate(header)}
+
+    def figure(self, name):
+        return self.page.locator(f"dt:text-is('{name}') + dd").inner_text()
+
+    def chart(self, name):
+        return self.page.locator(f".plot[aria-label^='{name}:']")
+
+    def coloured_pixels(self, name):
+        """The pixels of a chart that are far from grey, as only its curves are."""
+        return self.chart(name).locator("canvas").evaluate(_COUNT_COLOURED)
+
+    def copied(self, button):
+        self.page.evaluate("navigator.clipboard.writeText('')")
+        self.press(button)
+        return self.page.evaluate("navigator.clipboard.readText()")
+
+    def download(self, button="Download CSV"):
+        with self.page.expect_download() as download:
+            self.press(button)
+        with Path(download.value.path()).open(encoding="utf-8-sig", newline="") as file:
+            return list(csv.DictReader(file))
+
+
+def numbers(cells):
+    return [float(cell.replace("−", "-").removesuffix("%")) for cell in cells]
+
+
+_COUNT_COLOURED = """(canvas) => {
+    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    let count = 0;
+    for (let i = 0; i < data.length; i += 4) {
+        const rgb = data.subarray(i, i + 3);
+        if (data[i + 3] > 200 && Math.max(...rgb) - Math.min(...rgb) > 70) count++;
+    }
+    return count;
+}"""

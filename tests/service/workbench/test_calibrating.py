@@ -1,0 +1,106 @@
+"""The Calibrate view."""
+
+import json
+import re
+import subprocess
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.service.support import ROOT
+from tests.service.workbench.browser import numbers
+
+CHAIN = (ROOT / "examples" / "chain.csv").read_text()
+MARKUP = "<img src=x onerror=alert(1)>"
+FORMULAS = ("=1+1", "+SUM(A1)", "-2+3", "@cmd", " =1", "\t=1", 'a;=1+1;"b', "a\n=1")
+
+
+def drop(tab, name, text):
+    transfer = tab.page.evaluate_handle(
+        "([name, text]) => { const data = new DataTransfer(); data.items.add(new File([text], name)); return data; }",
+        [name, text],
+    )
+    tab.page.locator(".view-header").dispatch_event("drop", {"dataTransfer": transfer})
+    return tab
+
+
+def test_the_sample_is_fitted_and_sent_to_price(tab):
+    tab.visit({"view": "calibrate"}, until="empty").press("Use the sample").wait()
+    assert (tab.figure("Status"), tab.figure("Quotes"), tab.figure("Expiries")) == ("Converged", "65", "5")
+    assert tab.page.locator(".smiles canvas").count() == 5
+    assert tab.coloured_pixels("2027-01-15") > 100
+    assert len(tab.table("Rows left out")["Why"]) == 65
+
+    answer = subprocess.run("sh", input=tab.copied("Copy curl"), capture_output=True, text=True, env={"no_proxy": "*"})
+    _, *parameters = json.loads(answer.stdout)["model"].values()
+    assert numbers(tab.table("Parameters")["Value"]) == pytest.approx(parameters, rel=1e-3)
+
+    # With the chain's own curves, Price gives the fitted vol at every expiry.
+    fitted = [float(row["model_vol"]) for row in tab.download() if row["strike"] == "4000"]
+    tab.press("Send to Price").wait()
+    repriced = [float(row["implied_vol"]) for row in tab.download() if row["strike"] == "4000"]
+    assert len(repriced) == 5
+    assert repriced == pytest.approx(fitted, abs=2e-4)
+
+
+def test_progress_is_shown_and_a_fit_can_be_stopped(tab):
+    # A stream that stalls after one line of progress, which arrives in two pieces.
+    tab.page.add_init_script(
+        r"""const original = fetch;
+        window.fetch = async (url, options) => {
+            if (!url.endsWith("v1/calibrate") || window.wasStopped) return original(url, options);
+            const pieces = ['{"progress": {"fraction": 0.4, "rmse', '_vol": 0.0123, "evaluations": 7}}\n'];
+            return new Response(new ReadableStream({ start(stream) {
+                for (const piece of pieces) stream.enqueue(new TextEncoder().encode(piece));
+                options.signal.onabort = () => { window.wasStopped = true; stream.error(options.signal.reason); };
+            }}));
+        };"""
+    )
+    tab.visit({"view": "calibrate", "chain": "sample"}, until="busy")
+    expect(tab.page.get_by_text("RMSE 123 bp after 7 evaluations")).to_be_visible()
+    expect(tab.page.get_by_role("progressbar")).to_have_attribute("value", "0.4")
+    assert tab.press("Stop").wait("empty").page.evaluate("window.wasStopped")
+    assert tab.press("Fit again").wait().figure("Status") == "Converged"
+
+
+def test_what_a_file_lacks_is_asked_for_beside_its_field(tab):
+    tab.visit({"view": "calibrate"}, until="empty")
+    with tab.page.expect_file_chooser() as chooser:
+        tab.press("Choose a file")
+    undated = CHAIN.replace("Valuation date: 2026-01-15\n", "")
+    chooser.value.set_files({"name": "undated.csv", "mimeType": "text/csv", "buffer": undated.encode()})
+    expect(tab.field("file.valuation_time")).to_be_visible()
+    assert tab.wait("failed").errors().keys() == {"file.valuation_time"}
+    assert tab.type("file.valuation_time", "2026-01-15").wait().figure("Quotes") == "65"
+
+    assert drop(tab, "empty.csv", "").wait("failed").errors() == {"chain": "Is empty"}
+    expect(tab.page.get_by_role("button", name="Send to Price")).to_be_disabled()
+    assert tab.field("file.valuation_time").input_value() == ""
+
+    tab.page.reload()
+    expect(tab.wait("empty").page.get_by_text("drop it here again")).to_be_visible()
+
+
+def test_text_from_a_file_stays_text(tab):
+    tab.visit({"view": "calibrate"}, until="empty")
+    drop(tab, f"{MARKUP}.csv", f"{CHAIN}2026-02-20,{MARKUP},call,1,2\n").wait()
+    expect(tab.page.locator(".file-name")).to_have_text(f"{MARKUP}.csv")
+    left_out = tab.table("Rows left out")
+    assert left_out["Row"] == [str(CHAIN.count("\n") + 1)]
+    assert MARKUP in left_out["Why"][0]
+
+    drop(tab, "two.csv", f"underlying,maturity,strike,implied_vol\n{MARKUP},1,100,0.2\nB,1,100,0.2\n").wait("failed")
+    assert MARKUP.lower() in tab.errors()["file.underlying"].lower()
+    assert tab.page.locator("main img").count() == 0
+
+
+def test_a_download_holds_no_formula(tab):
+    def with_odd_sheet_names(route):
+        answer = route.fetch().json()
+        answer["dropped"] = [{"row": 1, "sheet": name, "reason": "no_bid", "message": "No bid."} for name in FORMULAS]
+        route.fulfill(json=answer)
+
+    tab.page.route("**/v1/quotes*", with_odd_sheet_names)
+    sheets = [row["sheet"] for row in tab.visit({"view": "calibrate", "chain": "sample"}).download("these rows")]
+    assert [name.replace("'", "") for name in sheets] == list(FORMULAS)
+    assert not any(re.match(r"\s*[=+\-@]", cell) for name in sheets for cell in re.split(r"[;\t\n]", name))

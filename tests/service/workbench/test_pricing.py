@@ -1,0 +1,184 @@
+"""The Price and Expansion views, against the library called directly."""
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+import polyvol as pv
+from polyvol.models import MODELS
+from tests.service.support import EXAMPLE_PRICES, EXAMPLE_TOLERANCE, HESTON
+from tests.service.workbench.browser import numbers
+
+MODEL = pv.Heston(v0=0.04, kappa=2, theta=0.05, sigma=0.55, rho=-0.65)
+MARKET = pv.Market(spot=100, rate=0.02)
+PAPER = {f"model.{name}": value for name, value in HESTON.items() if name != "type"}
+# What is typed for each type of contract, and the contract that it means.
+CONTRACTS = {
+    "digital": (
+        {"strikes": "90%, 105"},
+        pv.Digital(side="put", payout="asset", maturity=0.5, strikes=[90, 105]),
+    ),
+    "piecewise_linear": (
+        {"points": "90:10, 100 : 0, 110%:10%"},
+        pv.PiecewiseLinear(maturity=0.5, points=[[90, 10], [100, 0], [110, 10]]),
+    ),
+    "variance_option": (
+        {"variances": "0.03 to 0.05 by 0.01"},
+        pv.VarianceOption(side="put", maturity=0.5, strikes=[0.03, 0.04, 0.05]),
+    ),
+    "variance_swap": ({"variances": "0.03"}, pv.VarianceSwap(maturity=0.5, strikes=[0.03])),
+    "forward_start": (
+        {"start": "1y", "ratios": "1.1; 95%"},
+        pv.ForwardStart(side="put", start=1, maturity=1.5, strikes=[0.95, 1.1]),
+    ),
+    "asian": (
+        {"fixings": "2", "past_fixings": "98", "strikes": "100"},
+        pv.Asian(side="put", average="arithmetic", fixings=[0.25, 0.5], past_fixings=[98], strikes=[100]),
+    ),
+}
+
+
+def library(contract, model=MODEL, market=MARKET, **options):
+    return pv.Pricer().price(model, market, contract, **options)
+
+
+def test_a_first_visit_shows_priced_smiles(tab):
+    tab.visit()
+    expect(tab.chart("Prices")).to_be_in_viewport(ratio=1)
+    assert all(tab.coloured_pixels(name) > 300 for name in ("Prices", "Term structure", "Greeks"))
+
+    maturities = tab.table("Maturities")
+    assert maturities["Maturity"] == ["1m", "3m", "6m", "1y", "2y"]
+    assert set(maturities["Status"]) == {"Converged"}
+    assert all("series" in method for method in maturities["Method"])
+    assert all(0 < error < 1e-3 for error in numbers(maturities["Error estimate"]))
+    assert all(time.endswith("s") for time in maturities["Time"])
+
+    tab.page.get_by_role("radio", name="1y").check()
+    shown = tab.table("Prices")
+    contract = pv.European(side="call", maturity=1, strikes=numbers(shown["Strike"]))
+    expected = library(contract, greeks=["vega"], units="trader")
+    assert numbers(shown["Price"]) == pytest.approx(expected.price, abs=1e-4)
+    assert numbers(shown["Implied vol"]) == pytest.approx(100 * expected.implied_vol, abs=0.01)
+    assert numbers(shown["Vega"]) == pytest.approx(expected.greeks["vega"], abs=1e-4)
+
+    tab.chart("Prices").locator(".u-over").hover()
+    expect(tab.chart("Prices").locator(".readout")).to_contain_text(f"1y{shown['Implied vol'][10]}")
+
+    rows = [row for row in tab.download() if row["maturity"] == "1"]
+    assert [float(row["price"]) for row in rows] == pytest.approx(expected.price, rel=1e-12)
+    assert {(row["converged"], row["units"]) for row in rows} == {("true", "trader")}
+    assert all(float(row["theta"]) < 0 for row in rows)  # a negative number is not escaped as text
+
+
+def test_every_preset_of_every_model_converges(tab):
+    tab.visit({"maturities": "3m", "greeks": "delta"})
+    assert tab.field("model").locator("option").evaluate_all("(all) => all.map((each) => each.value)") == list(MODELS)
+    seen = set()
+    for model in MODELS:
+        tab.choose("model", model)
+        for preset in tab.field("preset").locator("option:enabled").all_inner_texts():
+            tab.choose("preset", preset).wait()
+            assert tab.page.locator(".notice, .badge.warn").count() == 0, (model, preset)
+            price = tab.table("Prices")["Price"][10]
+            assert price not in seen, (model, preset)
+            seen.add(price)
+    assert len(seen) >= 3 * len(MODELS)
+
+
+def test_every_type_of_contract_is_priced(tab):
+    tab.visit({"maturities": "6m", "side": "put", "payout": "asset", "strikes": "100"})
+    assert tab.field("contract").locator("option").count() == len(CONTRACTS) + 1
+    for name, (typed, contract) in CONTRACTS.items():
+        tab.choose("contract", name)
+        for key, text in typed.items():
+            tab.type(key, text)
+        shown = tab.wait().table("Prices")
+        assert numbers(shown["Price"]) == pytest.approx(library(contract).price, rel=1e-4), name
+        assert tab.coloured_pixels("Prices") > 0, name
+
+
+def test_results_that_cannot_be_trusted_are_marked(tab):
+    tab.visit({"method": "polynomial", "maturities": "1d, 1y", "tabulated": "1y", "market.dividend_yield": "1.5"})
+    assert tab.table("Maturities")["Status"] == ["Converged", "Not converged"]
+    expect(tab.page.locator(".legend").first).to_contain_text("1y, not converged")
+    expect(tab.page.locator(".table-note")).to_contain_text("Not converged")
+    expect(tab.page.locator(".notice", has_text="Warning (1y)")).to_contain_text("tolerance")
+    expect(tab.page.locator(".notice", has_text="Warning (1d, 1y)")).to_contain_text("percentage")
+
+    tab.choose("model", "garch").wait()
+    assert tab.table("Maturities")["Status"] == ["Not priced", "Not priced"]
+    expect(tab.page.locator(".notice.bad")).to_contain_text("not polynomial")
+    assert all("not polynomial" in row["error"] for row in tab.download())
+
+
+def test_errors_appear_beside_their_fields(tab):
+    tab.visit({"maturities": "1m"})
+    before = tab.table("Prices")
+    tab.type("model.rho", "3").type("strikes", "-5, 100").type("market.rate", "1y:2%, 6m:1%").wait("failed")
+    assert {"model.rho", "strikes"} <= tab.errors().keys()
+    assert "1" in tab.errors()["model.rho"]
+    expect(tab.page.get_by_role("alert")).to_contain_text("earlier inputs")
+    expect(tab.page.get_by_role("button", name="Download CSV")).to_be_disabled()
+    assert tab.type("model.rho", "-0.65").type("strikes", "100").wait("failed").errors().keys() == {"market.rate"}
+
+    unreadable = {"model.v0": "0,04", "market.spot": "", "maturities": "3 moons", "strikes": "1 to 1e9 by 1"}
+    for key, text in unreadable.items():
+        tab.type(key, text)
+    assert tab.wait("failed").errors().keys() == unreadable.keys()
+    assert "0,04" in tab.errors()["model.v0"]
+
+    assert tab.visit({"model": "__proto__", "contract": "constructor"}, "failed").errors().keys() == {
+        "model",
+        "contract",
+    }
+    assert tab.visit({"maturities": "1m"}).errors() == {}
+    assert tab.table("Prices") == before
+
+
+def test_the_address_restores_the_view(tab, new_tab):
+    tab.visit({"maturities": "1m"}).choose("model", "custom").type("model.variance", "0.02, 1")
+    tab.choose("contract", "digital").type("maturities", "2w 1y").type("market.rate", "6m:1%, 2y:3%")
+    tab.page.get_by_role("checkbox", name="Sensitivities").check()
+    tab.wait().page.get_by_role("radio", name="1y").check()
+    shown, link = tab.table("Prices"), tab.copied("Copy link")
+    assert "∂/∂variance[1]" in shown
+    expect(tab.page).to_have_url(link)
+
+    other = new_tab()
+    other.page.goto(link)
+    assert other.wait().table("Prices") == shown
+    assert other.field("model.variance").input_value() == "0.02, 1"
+
+    other.page.get_by_role("link", name="Expansion").click()
+    expect(other.field("model")).to_have_value("custom")
+    other.page.go_back()
+    assert other.wait().table("Prices") == shown
+
+
+def test_the_expansion_shows_the_series_beside_the_truth(tab):
+    tab.visit({"view": "expansion", **PAPER, "maturity": "0.02", "polynomial.order": "20"})
+    assert all(tab.coloured_pixels(name) > 50 for name in ("Densities", "Partial sums", "Errors", "Coefficients"))
+    expect(tab.chart("Densities")).to_have_accessible_name(
+        "Densities: Density against log(price / forward), for True, Auxiliary, Series of order 20"
+    )
+    shown = numbers([tab.figure("Series"), tab.figure("Cosine")])
+    assert shown == pytest.approx([EXAMPLE_PRICES[1]] * 2, abs=EXAMPLE_TOLERANCE)
+    terms = tab.download()
+    products = [float(row["likelihood_coefficient"]) * float(row["payoff_coefficient"]) for row in terms]
+    assert [float(row["partial_sum"]) for row in terms] == pytest.approx(np.cumsum(products))
+    assert len(terms) == 21
+
+    tab.press("1d").wait()
+    expect(tab.page.locator(".verdict")).to_contain_text("polynomial series")
+    tab.press("1y").choose("polynomial.auxiliary", "gaussian").wait()
+    expect(tab.page.locator(".verdict")).to_contain_text("cosine series")
+    assert tab.figure("Status") == "Not converged"
+
+    tab.choose("polynomial.auxiliary", "quantized").choose("variable", "average_variance").wait("failed")
+    assert tab.errors().keys() == {"polynomial.auxiliary"}
+    tab.choose("polynomial.auxiliary", "gamma").wait()
+    assert tab.coloured_pixels("Densities") > 50
+
+    tab.choose("variable", "log_price").choose("model", "garch").press("1w").wait()
+    expect(tab.page.locator(".prose")).to_contain_text("not a polynomial process")
