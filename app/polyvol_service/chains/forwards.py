@@ -85,8 +85,8 @@ def take_coin_forwards(terms: list[Term]) -> None:
     for term in terms:
         pairs = term.pairs()
         if not term.source and (near := pairs.where(np.abs(pairs.difference) < 0.5)).strike.size:
-            tightest = near.where(np.argsort(near.spread)[:9])
-            term.forward, term.source = float(np.median(tightest.strike / (1 - tightest.difference))), "parity"
+            in_cash = near.strike / (1 - near.difference) - near.strike, near.spread * near.strike
+            term.forward, term.source = parity.fit_forward(parity.Pairs(near.strike, *in_cash), 1.0), "parity"
 
 
 def settle_in_coin(terms: list[Term], spot: float) -> None:

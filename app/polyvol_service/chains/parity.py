@@ -15,6 +15,7 @@ _OUTLIER = 4.685  # Tukey's biweight ignores residuals beyond this many robust s
 _SPREAD_NOISE = (
     0.05  # mids on a tick grid can line up by chance, so noise is never taken below this share of the spread
 )
+_TIGHTEST = 0.05  # of the median spread: a locked market must not take all the weight
 _START_PAIRS = 60
 
 
@@ -64,7 +65,7 @@ def fit_discount(pairs: Pairs) -> Estimate | None:
 def fit_forward(pairs: Pairs, discount: float) -> float:
     """The robust mean of the forwards that the strikes imply."""
     implied = pairs.strike + pairs.difference / discount
-    forward = float(np.median(implied))
+    forward = float(np.median(implied[pairs.spread <= np.median(pairs.spread)]))
     for _ in range(3):
         weights, _ = _biweights(implied - forward, pairs)
         forward = float(weights @ implied / weights.sum())
@@ -74,7 +75,7 @@ def fit_forward(pairs: Pairs, discount: float) -> float:
 def _biweights(residuals: Floats, pairs: Pairs) -> tuple[Floats, float]:
     """Weights that trust tight markets and ignore stale ones, and the noise of a residual of weight 1."""
     typical = float(np.median(pairs.spread))
-    width = np.maximum(pairs.spread / typical, 0.25) if typical else np.ones(residuals.size)
+    width = np.maximum(pairs.spread / typical, _TIGHTEST) if typical else np.ones(residuals.size)
     scaled = residuals / width
     noise = max(1.4826 * float(np.median(np.abs(scaled))), _SPREAD_NOISE * typical, 1e-12 * pairs.strike.max())
     return np.maximum(1 - (scaled / (_OUTLIER * noise)) ** 2, 0) ** 2 / width**2, noise

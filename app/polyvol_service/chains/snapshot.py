@@ -55,6 +55,8 @@ def settle_time(listing: Listing, options: ReadOptions, notices: list[Notice]) -
         raise InvalidInput(
             "valuation_time", "is needed: the expiries are dates, and the file does not say when it was made"
         )
+    if any(option.venue == "deribit" for option in live):
+        return _fixed(stated).astimezone(UTC)
     if not in_new_york:
         return _fixed(stated)
     stated = venues.in_new_york(stated)

@@ -10,6 +10,7 @@ from polyvol_service.calibration.schemas import CalibrateResponse
 from polyvol_service.chains.options import ReadLimits, ReadOptions
 from polyvol_service.chains.reader import read_chain
 from polyvol_service.problems import Problem
+from polyvol_service.work.lanes import DeadlineExceeded
 from tests.service.chains import samples
 from tests.service.support import ROOT, faults, problem, results
 
@@ -56,6 +57,19 @@ def test_a_stream_ends_with_the_same_answer(client, chain):
     assert progress and all(0 < line["progress"]["fraction"] < 1 for line in progress)
     assert answer | {"seconds": 0} == post(client, "/v1/calibrate", json=body) | {"seconds": 0}
     assert (answer["model"]["kappa"], answer["model"]["rho"], answer["standard_errors"]["rho"]) == (2, -0.6, None)
+
+
+def test_a_stream_that_fails_ends_with_the_problem(client, monkeypatch):
+    async def lines():
+        yield b'{"progress": {}}'
+        raise DeadlineExceeded(60)
+
+    async def stream_isolated(*_):
+        return lines()
+
+    monkeypatch.setattr(client.app.state.service, "stream_isolated", stream_isolated)
+    _, last = map(json.loads, client.post("/v1/calibrate", json=SMALL, headers={"Accept": NDJSON}).iter_lines())
+    assert (last["error"]["status"], last["error"]["code"]) == (504, "deadline_exceeded")
 
 
 def test_a_fit_out_of_time_is_still_an_answer(client, chain):

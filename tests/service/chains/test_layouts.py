@@ -149,6 +149,7 @@ MATRICES = {
     "strikes down": to_text(MATRIX),
     "strikes across": to_text(transposed(MATRIX)),
     "empty corner": to_text([["", *EXPIRIES], *MATRIX[1:]]),
+    "titles that hold numbers": to_text([["Surface", TODAY, SPOT], ["Report", 2026, 3], *MATRIX]),
     "pandas index": to_text([[index - 1 if index else "", *row] for index, row in enumerate(MATRIX)]),
     "percent": to_text(scaled(MATRIX, value=lambda vol: round(100 * vol, 2))),
     "percent signs": to_text(scaled(MATRIX, value=lambda vol: f"{vol:.2%}")),

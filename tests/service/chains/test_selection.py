@@ -1,5 +1,6 @@
 """Forwards, clocks, and the reason for each option left out."""
 
+import json
 import math
 from collections import Counter
 
@@ -31,6 +32,7 @@ def test_each_bad_row_is_listed_and_changes_nothing_else():
         ("no_quote", [expiry, 1550, "put", "", ""]),
         ("unreadable", [expiry, 1560, "put", "#VALUE!", 1]),
         ("unreadable", [expiry, 1570, "straddle", 1, 2]),
+        ("unreadable", [expiry, 1575, "", 430, 432]),
         ("unreadable", ["soon", 1580, "put", 1, 2]),
         ("unreadable", [expiry, -5, "put", 1, 2]),
         ("unreadable", [expiry, 1, "590", "put", 1, 2]),
@@ -52,6 +54,18 @@ def test_stale_quotes_do_not_move_the_forward():
     for term, expiry in zip(read(to_text([HEADER, *stale]))["expiries"], EXPIRIES, strict=True):
         assert term["forward"] == pytest.approx(samples.forward(expiry), abs=0.02)
         assert term["discount"] == pytest.approx(samples.discount(expiry), abs=1e-4)
+
+
+def test_tight_markets_outweigh_wide_ones_in_coin():
+    rows = samples.deribit_rows()
+    for row in rows:  # in-the-money puts with asks far too high, at most of the strikes
+        if row["instrument_name"].endswith("-P") and float(row["instrument_name"].split("-")[2]) >= SPOT:
+            row["ask_price"] += 0.02
+    chain = read(json.dumps(rows), spot=SPOT, valuation_time="2026-01-14T08:00Z")
+    # The tight markets fix each forward to within 0.4, and the wide ones alone would put it 20 too low.
+    assert [term["forward"] for term in chain["expiries"]] == pytest.approx(
+        list(map(samples.forward, EXPIRIES)), abs=0.4
+    )
 
 
 def test_a_short_expiry_borrows_the_rate_that_its_own_noise_hides():

@@ -38,7 +38,11 @@ def _axes(header: Row, sample: list[Row]) -> tuple[int, list[int]] | None:
     if not across or any(str(cell).endswith(":") for cell in header.cells):
         return None
     named = [at for at, cell in enumerate(header.cells) if at not in across and _axis_named(cell)]
-    if not named and (len(across) < 2 or len(across) + 2 < sum(cell is not None for cell in header.cells) / 2):
+    # Without a name in its corner, a header must not look like a title that holds a date or a number.
+    is_axis = (
+        across[-1] - across[0] == len(across) - 1 > 0 and len({is_date_or_tenor(header.at(at)) for at in across}) == 1
+    )
+    if not named and (not is_axis or (sample and _heads_axis(sample[0]))):
         return None
     for labels in [*named[:2], across[0] - 1, across[-1] + 1]:
         if labels < 0 or (role_of(header.at(labels)) in _CARRIED and role_of(header.at(labels)) != "time"):
@@ -48,6 +52,10 @@ def _axes(header: Row, sample: list[Row]) -> tuple[int, list[int]] | None:
         if filled and len(filled) * 2 >= len(sample) and widest <= len(header.cells) + 1:
             return labels, across
     return None
+
+
+def _heads_axis(row: Row) -> bool:
+    return any(map(_axis_named, row.cells[:2])) and any(map(_is_label, row.cells))
 
 
 def _axis_named(corner: Cell) -> str:

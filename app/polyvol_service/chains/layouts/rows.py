@@ -102,6 +102,8 @@ class _SideReader:
             self._identify(option, row, symbol)
             self._quote(option, row)
             self._context(option, row)
+            if "side" in self.columns and not option.side and option.mid is not None and symbol is None:
+                raise Unreadable("the row has a price, but does not say whether of a call or a put")
         except Unreadable as error:
             option.drop("unreadable", f"{error}.")
         is_future = symbol is not None and not symbol.side

@@ -11,7 +11,7 @@ Venue = Literal["us_listed", "deribit"]
 
 _OCC = re.compile(r"(?:O:|\.)?([A-Z][A-Z0-9.]{0,5}?) *(\d\d)(\d\d)(\d\d)([CP])(\d{8})")
 # "11 Jan 1075.00 (SPXW1128A1075-E)": root, year, day, a letter for month and side, strike, exchange.
-_OLD_CBOE = re.compile(r"\d\d \w{3} ([\d.]+) \(([A-Z]+\d?)(\d\d)(\d\d)([A-X])[\d.]+(?:-\w+)?\)")
+_OLD_CBOE = re.compile(r"\d\d \w{3} ([\d.,]+) \(([A-Z]+\d?)(\d\d)(\d\d)([A-X])[\d.,]+(?:-\w+)?\)")
 # "BTC-28AUG26-110000-P", or "XRP_USDC-3AUG26-0D625-C" with D for the decimal point. A future has no strike.
 _DERIBIT = re.compile(r"([A-Z_]{2,12})-(?:PERPETUAL|(\d\d?)([A-Z]{3})(\d\d)(?:-(\d+(?:D\d+)?)-([CP]))?)")
 _SIDES = {"C": "call", "P": "put"}
@@ -38,7 +38,7 @@ def parse_symbol(cell: Cell) -> Symbol | None:
             strike, root, year, day, letter = match.groups()
             is_put, month_index = divmod(ord(letter) - ord("A"), 12)
             expiry = date(2000 + int(year), month_index + 1, int(day))
-            return Symbol("us_listed", root, expiry, "put" if is_put else "call", float(strike))
+            return Symbol("us_listed", root, expiry, "put" if is_put else "call", float(strike.replace(",", ".")))
         if match := _DERIBIT.fullmatch(text):
             root, day, month, year, strike, side = match.groups()
             delivery = date(2000 + int(year), month_number(month), int(day)) if day else None
