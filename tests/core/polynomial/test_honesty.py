@@ -113,6 +113,15 @@ def test_a_little_skew_with_high_correlation_leaves_no_ripple():
     assert build(model, underlying).puts(strikes, 1)[0] == pytest.approx(reference.puts(strikes, 1)[0], abs=1e-8)
 
 
+def test_the_bound_covers_a_variance_that_sticks_at_zero():
+    model = pv.Jacobi(v0=0.0263, kappa=0.0, theta=0.0, sigma=2.8, rho=-0.22, v_min=0.0, v_max=0.0379)
+    underlying, strikes = PriceRatio(8.5), np.linspace(0.8, 1.2, 41)
+    reference = cosine.build(model, underlying, 1e-3, never_stop)
+    for derivative in (0, 1):
+        errors, bounds = true_errors(build(model, underlying), reference, strikes, derivative)
+        assert (errors <= bounds).all()
+
+
 @pytest.mark.parametrize("payout", ["cash", "asset"])
 def test_digitals_converge_however_far_the_strike(payout):
     digital = pv.Digital(side="call", maturity=0.05, strikes=np.geomspace(1e-9, 1e9, 400), payout=payout)

@@ -17,6 +17,7 @@ SAFETY = 2.5  # an error is taken as this many times the terms that show it
 _REACH, _CORE = 14.0, 2.5  # standard deviations to the ends of a grid, and to where its spacing starts to widen
 _WING = 1e-4  # the wings begin where the auxiliary density has less mass than this beyond
 _DIGITAL_DOUBT = 1.5  # a digital feels more of the detail that the polynomials miss
+_CREEPING = 1e-3  # a movement of the distribution function
 _FAR = 1e3  # times the mean
 _ROUNDING = 1e-12  # of a probability, or of a price over its strike
 
@@ -104,18 +105,15 @@ def truncation(
         if movement <= 1.5 * calmest + 1e-13 * mean:  # where little is lost, a higher order serves the Greeks better
             order, calmest = n, min(calmest, movement)
     _movement(puts, order, errors[0])
-    _movement(masses, order, errors[1])
+    # A series that still moves this much may be creeping towards a spike, as when the variance can stick at zero.
+    safety *= doubt(order) * (1 + min(_movement(masses, order, errors[1]) / _CREEPING, 2.0))
     for i in range(size):
         time_value, tail = abs(puts[order, i] - max(strikes[i] - mean, 0.0)), abs(masses[order, i] - (i > size // 2))
         rounding = _ROUNDING * (min(strikes[i], mean) + min(strikes[i], _FAR * mean) / 50)
         # At the ends the true values are no larger than they are here, but are not known to be any smaller.
         share = 1.0 if i == 0 or i == size - 1 else relative
-        errors[0, i] = safety * doubt(order) * errors[0, i] + share * time_value + rounding
-        errors[1, i] = (
-            _DIGITAL_DOUBT * safety * doubt(order) * errors[1, i]
-            + share * tail
-            + _ROUNDING * min(mean / strikes[i], 1.0)
-        )
+        errors[0, i] = safety * errors[0, i] + share * time_value + rounding
+        errors[1, i] = _DIGITAL_DOUBT * safety * errors[1, i] + share * tail + _ROUNDING * min(mean / strikes[i], 1.0)
     for row in range(2):
         _fill_gaps(errors[row], masses[0], strikes, row, order >= least)
     return order, errors
