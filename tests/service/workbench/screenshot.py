@@ -1,9 +1,6 @@
 """Remake the README's screenshot: `python -m tests.service.workbench.screenshot`."""
 
-import io
 import sys
-
-from PIL import Image
 
 from tests.service import live
 from tests.service.support import ROOT
@@ -16,11 +13,10 @@ def main():
     if not CHROMIUM:
         sys.exit(NO_BROWSER)
     with live.serve(preload_calibration=False) as server, chromium() as browser:
-        tab = Workbench(browser, server.url, viewport={"width": 1440, "height": 890}, device_scale_factor=1.5)
+        tab = Workbench(browser, server.url, viewport={"width": 1440, "height": 866})
         # The times shown are then those of a slider's move: new parameters, in a page that has loaded.
         tab.visit({"model.rho": "-0.6"}).choose("preset", "Equity index").wait()
-        image = Image.open(io.BytesIO(tab.page.screenshot()))
-    image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(PATH, optimize=True)
+        tab.page.screenshot(path=PATH)
     print(f"{PATH.relative_to(ROOT)}: {PATH.stat().st_size // 1000} kB")
 
 

@@ -26,7 +26,7 @@ def drop(tab, name, text):
 
 def test_the_sample_is_fitted_and_sent_to_price(tab):
     tab.visit({"view": "calibrate"}, until="empty").press("Use the sample").wait()
-    assert (tab.figure("Status"), tab.figure("Quotes"), tab.figure("Expiries")) == ("Converged", "65", "5")
+    assert (tab.figure("Status"), tab.figure("Quotes"), tab.figure("Left out")) == ("Converged", "65", "65")
     assert tab.page.locator(".smiles canvas").count() == 5
     assert tab.coloured_pixels("2027-01-15") > 100
     assert len(tab.table("Rows left out")["Why"]) == 65

@@ -120,6 +120,7 @@ def test_errors_appear_beside_their_fields(tab):
     assert "1" in tab.errors()["model.rho"]
     expect(tab.page.get_by_role("alert")).to_contain_text("earlier inputs")
     expect(tab.page.get_by_role("button", name="Download CSV")).to_be_disabled()
+    expect(tab.page.locator(".card").first).to_have_css("opacity", "0.4")
     assert tab.type("model.rho", "-0.65").type("strikes", "100").wait("failed").errors().keys() == {"market.rate"}
 
     unreadable = {"model.v0": "0,04", "market.spot": "", "maturities": "3 moons", "strikes": "1 to 1e9 by 1"}

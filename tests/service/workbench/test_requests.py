@@ -85,6 +85,7 @@ def test_a_dragged_slider_asks_little_and_ends_on_its_last_value(tab):
     assert set(asked) <= {0.041, 0.14} and asked[-1] == 0.14
     expect(tab.field("model.v0")).to_have_value("0.14")
     expect(tab.field("preset")).to_have_value("")
+    expect(tab.type("model.sigma", "3").field("model.sigma.slider")).to_have_value("3")  # beyond its usual span
 
 
 def test_the_page_waits_for_a_service_that_is_warming_busy_or_away(tab):

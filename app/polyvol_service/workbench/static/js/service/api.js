@@ -6,7 +6,8 @@ import { Refusal } from "./refusal.js";
 
 const RETRY_SECONDS = 2;
 const AWAY = [502, 503];
-const WARMING_UP = "The service is warming up. A first start compiles its kernels; prices appear as soon as it is done.";
+const WARMING_UP =
+  "The service is warming up. A first start compiles its kernels; prices appear as soon as it is done.";
 
 /** The absolute address of a route. The page may be served under a prefix. */
 export const routeUrl = (route) => new URL(route, document.baseURI).href;
@@ -22,7 +23,10 @@ export async function timedPost(route, body, signal) {
   // The browser's own record leaves out the time that this page spent drawing meanwhile.
   const record = performance.getEntriesByName(response.url).find(({ startTime }) => startTime >= started);
   performance.clearResourceTimings();
-  return { answer, milliseconds: record?.requestStart ? record.responseEnd - record.requestStart : performance.now() - started };
+  return {
+    answer,
+    milliseconds: record?.requestStart ? record.responseEnd - record.requestStart : performance.now() - started,
+  };
 }
 
 export async function postJson(route, body, signal) {

@@ -2,7 +2,11 @@
 
 const KEY_VARIABLE = "POLYVOL_API_KEY";
 const WIDTH = 100;
-const PYTHON_WORDS = new Map([[true, "True"], [false, "False"], [null, "None"]]);
+const PYTHON_WORDS = new Map([
+  [true, "True"],
+  [false, "False"],
+  [null, "None"],
+]);
 
 export function curlSnippet(url, body, needsKey) {
   const key = needsKey ? ` -H "X-API-Key: $${KEY_VARIABLE}"` : "";

@@ -38,7 +38,11 @@ export function time(text) {
   throw badText(text, "a time such as 10d, 2w, 3m or 1.5y");
 }
 
-export const items = (text) => text.replace(/\s*:\s*/g, ":").split(/[\s,;]+/).filter(Boolean);
+export const items = (text) =>
+  text
+    .replace(/\s*:\s*/g, ":")
+    .split(/[\s,;]+/)
+    .filter(Boolean);
 
 export const numbers = (text, whole = null) => items(text).map((item) => number(item, whole));
 
@@ -76,6 +80,6 @@ export function rate(text) {
 /** The inverse of `rate`. */
 export function rateText(value) {
   if (typeof value === "number") return String(value);
-  const short = (each) => Number(each.toPrecision(10));
-  return value.times.map((years, index) => `${short(years)}:${short(value.rates[index])}`).join(", ");
+  const short = (each) => Number(each.toPrecision(8));
+  return value.times.map((years, index) => `${short(years * PER_YEAR.d)}d:${short(value.rates[index])}`).join(", ");
 }

@@ -27,7 +27,10 @@ export class Reader {
 
   model(models) {
     const { type, parameters } = models.find((model) => model.type === this.state.model);
-    const values = parameters.map(({ name, is_list }) => [name, this.read(`model.${name}`, is_list ? numbers : number)]);
+    const values = parameters.map(({ name, is_list }) => [
+      name,
+      this.read(`model.${name}`, is_list ? numbers : number),
+    ]);
     return { type, ...Object.fromEntries(values) };
   }
 

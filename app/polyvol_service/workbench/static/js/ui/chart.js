@@ -48,7 +48,11 @@ export class Chart {
     fill(this.#area);
     if (!this.#area.clientWidth) return; // not on the page: it is drawn when it gets a size
     const drawable = (value) => (Number.isFinite(value) && !(spec.y.isLog && value <= 0) ? value : null);
-    this.#plot = new uPlot(this.#options(), [spec.x.values, ...series.map(({ values }) => values.map(drawable))], this.#area);
+    this.#plot = new uPlot(
+      this.#options(),
+      [spec.x.values, ...series.map(({ values }) => values.map(drawable))],
+      this.#area,
+    );
     this.#readout.hidden = true;
     this.#plot.over.append(this.#readout);
   }
@@ -130,7 +134,10 @@ function axisOptions({ label, tick = significant, isLog }, resolve, isVertical) 
 function decades(low, high) {
   const [first, last] = [Math.ceil(Math.log10(low) - 1e-9), Math.floor(Math.log10(high) + 1e-9)];
   const step = Math.max(Math.ceil((last - first) / 6), 1);
-  return Array.from({ length: Math.floor((last - first) / step) + 1 }, (_, index) => 10 ** (last - index * step)).reverse();
+  return Array.from(
+    { length: Math.floor((last - first) / step) + 1 },
+    (_, index) => 10 ** (last - index * step),
+  ).reverse();
 }
 
 function seriesOptions({ colour, style = "line", isFilled, hasDots }, resolve) {

@@ -37,4 +37,8 @@ export function swatch(colour, shape = "line") {
 }
 
 /** Large figures with their names, from `[name, value]` pairs. */
-export const figures = (entries) => h("dl.figures", entries.map(([name, value]) => h("div", h("dt", name), h("dd", value))));
+export const figures = (entries) =>
+  h(
+    "dl.figures",
+    entries.map(([name, value]) => h("div", h("dt", name), h("dd", value))),
+  );

@@ -22,13 +22,15 @@ export class Form {
     return this.custom(spec, input, write);
   }
 
-  /** A number that is typed or dragged. `span` is the slider's [lowest, highest, step]. */
-  slider({ span: [min, max, step], ...spec }) {
+  /** A number that is typed or dragged. `span` is the slider's [lowest, highest, step]; it stretches up to `limit`. */
+  slider({ span: [min, max, step], limit = max, ...spec }) {
     const { input, write } = this.#textInput(spec);
     const range = h("input", { type: "range", name: `${spec.key}.slider`, min, max, step });
     range.addEventListener("input", () => this.#store.set({ [spec.key]: range.value }));
     const element = this.custom({ ...spec, kind: ".slider" }, input, (text) => {
       write(text);
+      if (text === range.value) return; // the scale must hold still under a drag
+      range.max = Number(text) > max ? Math.min(1.5 * Number(text), limit) : max;
       range.value = Number(text);
     });
     input.after(range);
@@ -38,7 +40,10 @@ export class Form {
 
   /** `options` are `[value, label]` pairs. */
   select({ options, ...spec }) {
-    const select = h("select", options.map(([value, label]) => h("option", { value }, label)));
+    const select = h(
+      "select",
+      options.map(([value, label]) => h("option", { value }, label)),
+    );
     select.addEventListener("change", () => this.#store.set({ [spec.key]: select.value }));
     const accepts = (text) => options.some(([value]) => value === text);
     return this.custom({ ...spec, accepts }, select, (text) => (select.value = text));
@@ -50,7 +55,12 @@ export class Form {
     const labels = options.map(([, label], index) => h("label", boxes[index], h("span", label)));
     const group = h("div.checks", { role: "group", ariaLabel: spec.label }, labels);
     group.addEventListener("change", () => {
-      this.#store.set({ [spec.key]: boxes.filter((box) => box.checked).map((box) => box.value).join(" ") });
+      this.#store.set({
+        [spec.key]: boxes
+          .filter((box) => box.checked)
+          .map((box) => box.value)
+          .join(" "),
+      });
     });
     const write = (text) => boxes.forEach((box) => (box.checked = text.split(" ").includes(box.value)));
     return this.custom(spec, group, write);
@@ -88,7 +98,9 @@ export class Form {
       if (fault) field.element.closest("details")?.setAttribute("open", "");
     }
     const name = (field) => field?.element.querySelector(":scope > label")?.textContent ?? field?.control.ariaLabel;
-    return [...byField].map(([field, [fault]]) => `${name(field) ?? fault.field}: ${fault.message.replace(/\.?$/, ".")}`);
+    return [...byField].map(
+      ([field, [fault]]) => `${name(field) ?? fault.field}: ${fault.message.replace(/\.?$/, ".")}`,
+    );
   }
 
   #shown() {

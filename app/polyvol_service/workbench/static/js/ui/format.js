@@ -3,14 +3,19 @@
 const MISSING = "–";
 const METHODS = { polynomial: "Polynomial series", cosine: "Cosine series", monte_carlo: "Monte Carlo" };
 
-const formatter = (write) => (value, ...rest) => (Number.isFinite(value) ? withMinus(write(value, ...rest)) : MISSING);
+const formatter =
+  (write) =>
+  (value, ...rest) =>
+    Number.isFinite(value) ? withMinus(write(value, ...rest)) : MISSING;
 const withMinus = (text) => text.replace(/^-(?=[0.]*%?$)/, "").replaceAll("-", "−");
 
 export const fixed = formatter((value, decimals) => value.toFixed(decimals));
 export const percent = formatter((value, decimals = 2) => `${(100 * value).toFixed(decimals)}%`);
 export const scientific = formatter((value, decimals = 1) => (value ? value.toExponential(decimals) : "0"));
 export const whole = formatter((value) => value.toLocaleString("en"));
-export const duration = formatter((ms) => (ms < 1000 ? `${ms.toFixed(ms < 10 ? 1 : 0)} ms` : `${(ms / 1000).toFixed(1)} s`));
+export const duration = formatter((ms) =>
+  ms < 1000 ? `${ms.toFixed(ms < 10 ? 1 : 0)} ms` : `${(ms / 1000).toFixed(1)} s`,
+);
 
 /** At most `digits` significant digits, with no trailing zeros. */
 export const significant = formatter((value, digits = 6) => {

@@ -17,7 +17,10 @@ export class Segments {
       // Only then, or the keyboard's focus would be lost with every answer.
       this.#listed = JSON.stringify(options);
       const radio = (value) => h("input", { type: "radio", name: this.#name, value });
-      fill(this.element, options.map(([value, label]) => h("label", radio(value), h("span", label))));
+      fill(
+        this.element,
+        options.map(([value, label]) => h("label", radio(value), h("span", label))),
+      );
     }
     const [chosen] = options.find(([value]) => value === wanted) ?? options[0] ?? [];
     for (const input of this.element.querySelectorAll("input")) input.checked = input.value === chosen;

@@ -18,15 +18,16 @@ export function modelInputs(form, store, models) {
 }
 
 export function marketInputs(form) {
-  return group(
-    "Market",
-    row(
-      form.text({ key: "market.spot", label: "Spot" }),
-      form.text({ key: "market.rate", label: "Rate" }),
-      form.text({ key: "market.dividend_yield", label: "Dividend" }),
-    ),
-    h("p.hint", "Yields are 0.02 or 2%, or a curve: 3m:2%, 1y:3%"),
+  const fields = row(
+    form.text({ key: "market.spot", label: "Spot" }),
+    form.text({ key: "market.rate", label: "Rate" }),
+    form.text({ key: "market.dividend_yield", label: "Dividend" }),
   );
+  // In a narrow box, the first time of a curve would pass for a flat rate.
+  const widenCurves = (_, state) =>
+    fields.classList.toggle("stacked", `${state["market.rate"]}${state["market.dividend_yield"]}`.includes(":"));
+  const hint = "Yields are 0.02 or 2%, or a curve: 3m:2%, 1y:3%";
+  return group("Market", form.custom({ key: "market", hint }, fields, widenCurves));
 }
 
 export function toleranceField(form) {
@@ -47,7 +48,11 @@ function presetField(form, store) {
     const names = Object.keys(presets(state.model));
     if (listed !== state.model) {
       listed = state.model;
-      fill(select, names.map((name) => h("option", name)), h("option", { value: "", disabled: true }, "Your own"));
+      fill(
+        select,
+        names.map((name) => h("option", name)),
+        h("option", { value: "", disabled: true }, "Your own"),
+      );
     }
     const matches = (name) => Object.entries(stateOf(state.model, name)).every(([key, text]) => state[key] === text);
     select.value = names.find(matches) ?? "";
@@ -58,12 +63,21 @@ function equations(form, models) {
   const element = h("div.equations");
   return form.custom({ key: "equations" }, element, (_, state) => {
     const lines = models.find(({ type }) => type === state.model)?.equations ?? [];
-    fill(element, lines.map((line) => h("div", line)));
+    fill(
+      element,
+      lines.map((line) => h("div", line)),
+    );
   });
 }
 
-function parameterField(form, type, { name, description, is_list }) {
+function parameterField(form, type, { name, description, maximum, is_list }) {
   const span = MODELS.get(type)?.sliders[name];
-  const spec = { key: `model.${name}`, label: [parameterLabel(name), " ", description], when: (state) => state.model === type };
-  return span ? form.slider({ ...spec, span }) : form.text({ ...spec, hint: is_list && "Coefficients in y, constant first" });
+  const spec = {
+    key: `model.${name}`,
+    label: [parameterLabel(name), " ", description],
+    when: (state) => state.model === type,
+  };
+  return span
+    ? form.slider({ ...spec, span, limit: maximum })
+    : form.text({ ...spec, hint: is_list && "Coefficients in y, constant first" });
 }

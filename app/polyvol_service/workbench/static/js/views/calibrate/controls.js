@@ -3,7 +3,11 @@
 import { modelName } from "../../state/models.js";
 import { foldedGroup, group, row } from "../../ui/form.js";
 
-const WEIGHTINGS = [["equal", "Equal"], ["spread", "By spread"], ["vega", "By vega"]];
+const WEIGHTINGS = [
+  ["equal", "Equal"],
+  ["spread", "By spread"],
+  ["vega", "By vega"],
+];
 export const FELLER_MODELS = ["heston", "jacobi"];
 
 export function calibrateControls(form, source, models) {
@@ -11,14 +15,21 @@ export function calibrateControls(form, source, models) {
   const fitted = models.filter(({ parameters }) => !parameters.some(({ is_list }) => is_list));
   const hint = "CSV, TSV, JSON or xlsx, gzipped or not: CBOE, yfinance, Deribit, a table of quotes or a matrix of vols";
   return [
-    group("Chain", form.custom({ key: "chain", hint }, source.element, (chain) => source.show(chain))),
+    group(
+      "Chain",
+      form.custom({ key: "chain", hint }, source.element, (chain) => source.show(chain)),
+    ),
     group(
       "Fit",
       row(
         form.select({ key: "fit.model", label: "Model", options: fitted.map(({ type }) => [type, modelName(type)]) }),
         form.select({ key: "fit.weighting", label: "Weights", options: WEIGHTINGS }),
       ),
-      form.checks({ key: "fit.feller", options: [["on", "Keep the Feller condition"]], when: (state) => FELLER_MODELS.includes(state["fit.model"]) }),
+      form.checks({
+        key: "fit.feller",
+        options: [["on", "Keep the Feller condition"]],
+        when: (state) => FELLER_MODELS.includes(state["fit.model"]),
+      }),
     ),
     fileInputs(form),
   ];
@@ -26,7 +37,8 @@ export function calibrateControls(form, source, models) {
 
 function fileInputs(form) {
   const text = (name, label, placeholder = "From the file") => form.text({ key: `file.${name}`, label, placeholder });
-  const choice = (name, label, options) => form.select({ key: `file.${name}`, label, options: [["", "From the file"], ...Object.entries(options)] });
+  const choice = (name, label, options) =>
+    form.select({ key: `file.${name}`, label, options: [["", "From the file"], ...Object.entries(options)] });
   return foldedGroup(
     "What the file leaves open",
     row(text("spot", "Spot"), text("valuation_time", "Valuation time", "YYYY-MM-DD")),

@@ -36,10 +36,14 @@ export class LeftOut {
   #list(wanted) {
     // The rarest reason comes first: the commonest is that half of any chain is in the money.
     const groups = [...Map.groupBy(this.#rows, ({ reason }) => reason)].sort(([, a], [, b]) => a.length - b.length);
-    const chosen = this.#reasons.show(groups.map(([reason, rows]) => [reason, `${words(reason)} · ${whole(rows.length)}`]), wanted);
+    const chosen = this.#reasons.show(
+      groups.map(([reason, rows]) => [reason, `${words(reason)} · ${whole(rows.length)}`]),
+      wanted,
+    );
     const rows = new Map(groups).get(chosen);
     if (!rows) return fill(this.#listing, h("p.hint", "Every row was used."));
-    const more = rows.length > MOST_LISTED && h("p.hint", `These are the first ${MOST_LISTED}. The download has them all.`);
+    const more =
+      rows.length > MOST_LISTED && h("p.hint", `These are the first ${MOST_LISTED}. The download has them all.`);
     fill(this.#listing, table("Rows left out", COLUMNS, rows.slice(0, MOST_LISTED)), more);
   }
 }

@@ -19,6 +19,8 @@ export class Progress {
     }
     const { fraction, rmse_vol, evaluations } = progress;
     this.#bar.value = fraction;
-    this.#text.textContent = rmse_vol ? `Fitting: RMSE ${basisPoints(rmse_vol)} after ${whole(evaluations)} evaluations` : "Fitting…";
+    this.#text.textContent = rmse_vol
+      ? `Fitting: RMSE ${basisPoints(rmse_vol)} after ${whole(evaluations)} evaluations`
+      : "Fitting…";
   };
 }

@@ -12,13 +12,21 @@ const WORDS = ["valuation_time", "underlying", "date_order", "decimal", "vol_uni
 export function calibrateQuestion(state) {
   const reader = new Reader(state);
   const read = (names, parse) => names.map((name) => [name, reader.optional(`file.${name}`, parse)]);
-  const options = [...read(["spot"], number), ...read(YIELDS, (text) => number(text, 1)), ...read(WORDS, (text) => text.trim())];
+  const options = [
+    ...read(["spot"], number),
+    ...read(YIELDS, (text) => number(text, 1)),
+    ...read(WORDS, (text) => text.trim()),
+  ];
   reader.check();
   const type = state["fit.model"];
   return {
     chain: state.chain,
     query: options.filter(([, value]) => value !== undefined),
-    fit: { model: { type }, weighting: state["fit.weighting"], feller: FELLER_MODELS.includes(type) && state["fit.feller"] === "on" },
+    fit: {
+      model: { type },
+      weighting: state["fit.weighting"],
+      feller: FELLER_MODELS.includes(type) && state["fit.feller"] === "on",
+    },
   };
 }
 

@@ -20,14 +20,27 @@ export class Smiles {
     const byMaturity = Map.groupBy(quotes, ({ maturity }) => maturity);
     for (const chart of this.#charts) chart.destroy();
     this.#charts = expiries.map((expiry) => new Chart(expiryName(expiry), { hasLegend: false }));
-    fill(this.legend, [MARKET, ...(quotes.some(({ bid_vol }) => bid_vol !== null) ? [SPREAD] : []), MODEL].map(legendEntry));
-    fill(this.element, expiries.map((expiry, index) => h("figure", caption(expiry), this.#charts[index].element)));
+    fill(
+      this.legend,
+      [MARKET, ...(quotes.some(({ bid_vol }) => bid_vol !== null) ? [SPREAD] : []), MODEL].map(legendEntry),
+    );
+    fill(
+      this.element,
+      expiries.map((expiry, index) => h("figure", caption(expiry, expiries), this.#charts[index].element)),
+    );
     expiries.forEach(({ maturity }, index) => this.#charts[index].draw(smile(byMaturity.get(maturity))));
   }
 }
 
-function caption(expiry) {
-  return h("figcaption", h("b", expiryName(expiry)), h("span.aside", `${whole(expiry.quotes)} quotes, RMSE ${basisPoints(expiry.rmse_vol)}`));
+/** An index may have a morning and an evening expiry on one day. */
+function caption(expiry, expiries) {
+  const isShared = expiries.some((other) => other !== expiry && expiryName(other) === expiryName(expiry));
+  const name = isShared && expiry.expiry ? expiry.expiry.slice(0, 16).replace("T", " ") : expiryName(expiry);
+  return h(
+    "figcaption",
+    h("b", name),
+    h("span.aside", `${whole(expiry.quotes)} quotes, RMSE ${basisPoints(expiry.rmse_vol)}`),
+  );
 }
 
 function smile(quotes) {

@@ -21,11 +21,21 @@ export class Source {
       this.#useFile(this.#picker.files[0]);
       this.#picker.value = ""; // so that the same file can be chosen again, after an edit
     });
-    this.element = h("div.drop-zone", { role: "group", ariaLabel: "Chain file" }, this.#name, this.buttons(), this.#picker);
+    this.element = h(
+      "div.drop-zone",
+      { role: "group", ariaLabel: "Chain file" },
+      this.#name,
+      this.buttons(),
+      this.#picker,
+    );
   }
 
   buttons(kind = "") {
-    return h("div.actions", button("Use the sample", () => this.#use(SAMPLE), kind), button("Choose a file", () => this.#picker.click()));
+    return h(
+      "div.actions",
+      button("Use the sample", () => this.#use(SAMPLE), kind),
+      button("Choose a file", () => this.#picker.click()),
+    );
   }
 
   /** Let a file be dropped anywhere on `target`. */
@@ -50,7 +60,8 @@ export class Source {
 
   show(chain) {
     const missing = chain ? "A link cannot hold your file: drop it here again" : "Drop an option chain here";
-    this.#name.textContent = chain === SAMPLE ? "The sample: made-up index options" : (this.#files.get(chain)?.name ?? missing);
+    this.#name.textContent =
+      chain === SAMPLE ? "The sample: made-up index options" : (this.#files.get(chain)?.name ?? missing);
   }
 
   /** A file is read afresh for each fit, and the browser refuses if it has changed meanwhile. */

@@ -16,7 +16,8 @@ import { askFit, calibrateKeyOf, calibrateQuestion } from "./requests.js";
 import { Smiles } from "./smiles.js";
 import { Source } from "./source.js";
 
-const INTRO = "Fit a model to an option chain as you downloaded it. Forwards come from put-call parity, and starting values from the quotes.";
+const INTRO =
+  "Fit a model to an option chain as you downloaded it. Forwards come from put-call parity, and starting values from the quotes.";
 
 export function calibrateView(store, models) {
   const form = new Form(store);
@@ -30,7 +31,11 @@ export function calibrateView(store, models) {
     h("p", "Drop a file anywhere on this page, or try the sample of made-up index options."),
     source.buttons(".primary"),
   );
-  const stopped = h("div.progress.stopped", h("span", "The fit was stopped."), button("Fit again", () => frame.update()));
+  const stopped = h(
+    "div.progress.stopped",
+    h("span", "The fit was stopped."),
+    button("Fit again", () => frame.update()),
+  );
   let shown = null;
 
   function show(answer) {
@@ -38,7 +43,7 @@ export function calibrateView(store, models) {
     shown = answer;
     const { chain, fit } = answer;
     title.textContent = `${modelName(fit.model.type)} fit`;
-    fill(summary, fitFigures(fit), parameterTable(fit, models));
+    fill(summary, fitFigures(answer), parameterTable(fit, models));
     fill(warnings, notices([...noticesOf(chain, "chain"), ...noticesOf(fit, "fit")]));
     smiles.show(fit);
     leftOut.show(answer);
@@ -67,20 +72,21 @@ export function calibrateView(store, models) {
     show,
     keyOf: calibrateKeyOf,
     request: ({ body }) => ({ route: "v1/calibrate", body }),
-    records: ({ chain, fit }) => fit.quotes.map(({ index, ...quote }) => ({ expiry: chain.quotes[index].expiry, ...quote })),
+    records: ({ chain, fit }) =>
+      fit.quotes.map(({ index, ...quote }) => ({ expiry: chain.quotes[index].expiry, ...quote })),
     csvName: "polyvol-fit.csv",
   });
   source.acceptDrops(frame.element);
   return frame;
 }
 
-function fitFigures(fit) {
+function fitFigures({ chain, fit }) {
   const element = figures([
     ["RMSE in vol", basisPoints(fit.rmse_vol)],
     ["Inside bid-ask", percent(fit.inside_bid_ask, 0)],
     ["Status", convergence(fit.converged)],
     ["Quotes", whole(fit.quotes.length)],
-    ["Expiries", whole(fit.expiries.length)],
+    ["Left out", whole(chain.dropped.length + fit.dropped.length)],
     ["Time", duration(1000 * fit.seconds)],
   ]);
   element.classList.add("large");
@@ -88,9 +94,17 @@ function fitFigures(fit) {
 }
 
 function parameterTable({ model, standard_errors }, models) {
-  return table("Parameters", [
-    { title: "Parameter", isText: true, cell: ({ name, description }) => h("span.wrapped", parameterLabel(name), " ", description) },
-    { title: "Value", cell: ({ name }) => significant(model[name], 4) },
-    { title: "Std. error", cell: ({ name }) => significant(standard_errors[name], 2) },
-  ], models.find(({ type }) => type === model.type).parameters);
+  return table(
+    "Parameters",
+    [
+      {
+        title: "Parameter",
+        isText: true,
+        cell: ({ name, description }) => h("span.wrapped", parameterLabel(name), " ", description),
+      },
+      { title: "Value", cell: ({ name }) => significant(model[name], 4) },
+      { title: "Std. error", cell: ({ name }) => significant(standard_errors[name], 2) },
+    ],
+    models.find(({ type }) => type === model.type).parameters,
+  );
 }

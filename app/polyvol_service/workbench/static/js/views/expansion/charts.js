@@ -18,7 +18,13 @@ function logAxis(label, values, decades) {
   const powers = values.filter((value) => value > 0).map(Math.log10);
   const top = Math.ceil(Math.max(...powers, -DECADES));
   const bottom = Math.min(Math.max(Math.floor(Math.min(...powers)), top - decades), top - 1);
-  return { label, isLog: true, range: [10 ** bottom, 10 ** top], tick: (value) => scientific(value, 0), readout: (value) => scientific(value, 2) };
+  return {
+    label,
+    isLog: true,
+    range: [10 ** bottom, 10 ** top],
+    tick: (value) => scientific(value, 0),
+    readout: (value) => scientific(value, 2),
+  };
 }
 
 export function densityChart({ question, truth, approximation }, isLog) {
@@ -26,11 +32,18 @@ export function densityChart({ question, truth, approximation }, isLog) {
   const x = isPrice
     ? { label: "log(price / forward)", values: truth.points.map((point) => point - Math.log(truth.forward)) }
     : { label: "Average variance", values: truth.points };
-  const series = [{ label: truth.converged ? "True" : "True, not converged", colour: TRUE, values: truth.density, isFilled: !isLog }];
+  const series = [
+    { label: truth.converged ? "True" : "True, not converged", colour: TRUE, values: truth.density, isFilled: !isLog },
+  ];
   if (approximation) {
     series.push(
       { label: "Auxiliary", colour: AUXILIARY, values: approximation.auxiliary_density },
-      { label: `Series of order ${approximation.order}`, colour: SERIES, style: "dashed", values: approximation.density },
+      {
+        label: `Series of order ${approximation.order}`,
+        colour: SERIES,
+        style: "dashed",
+        values: approximation.density,
+      },
     );
   }
   // A diverging series may leave the chart, which keeps the scale of the truth.
@@ -53,7 +66,12 @@ export function partialSumChart({ series, reference }) {
     x: orderAxis(sums),
     y: { label: "Price of the call", range, readout: (value) => significant(value, 8) },
     series: [
-      { label: reference.converged ? "Converged value" : "Cosine series, not converged", colour: TRUE, style: "dotted", values: sums.map(() => price) },
+      {
+        label: reference.converged ? "Converged value" : "Cosine series, not converged",
+        colour: TRUE,
+        style: "dotted",
+        values: sums.map(() => price),
+      },
       { label: "Partial sum", colour: SERIES, hasDots: true, values: sums },
     ],
   };
@@ -66,14 +84,24 @@ export function errorChart({ question, series, reference }) {
   const lines = [{ label: "Distance from the converged value", colour: SERIES, hasDots: true, values: errors }];
   const vol = reference.implied_vol?.[0];
   if (vol) lines.push(level("Tolerance", "var(--good)", allowedError(reference, vol, question.setting.tolerance)));
-  return { x: orderAxis(errors), y: logAxis("Error in price", lines.flatMap(({ values }) => values), 2 * DECADES), series: lines };
+  return {
+    x: orderAxis(errors),
+    y: logAxis(
+      "Error in price",
+      lines.flatMap(({ values }) => values),
+      2 * DECADES,
+    ),
+    series: lines,
+  };
 }
 
 /** What `tolerance` promises of a European price: tolerance × max(Black vega, 0.001 × the discounted forward). */
 function allowedError({ forward, discount, maturity, strikes: [strike] }, vol, tolerance) {
   const deviation = vol * Math.sqrt(maturity);
   const d1 = Math.log(forward / strike) / deviation + deviation / 2;
-  return tolerance * discount * forward * Math.max(Math.sqrt(maturity / (2 * Math.PI)) * Math.exp((-d1 * d1) / 2), 1e-3);
+  return (
+    tolerance * discount * forward * Math.max(Math.sqrt(maturity / (2 * Math.PI)) * Math.exp((-d1 * d1) / 2), 1e-3)
+  );
 }
 
 export function coefficientChart({ series }) {

@@ -3,7 +3,10 @@
 import { group, row } from "../../ui/form.js";
 import { marketInputs, modelInputs, toleranceField } from "../inputs.js";
 
-const VARIABLES = [["log_price", "Log price"], ["average_variance", "Average variance"]];
+const VARIABLES = [
+  ["log_price", "Log price"],
+  ["average_variance", "Average variance"],
+];
 const AUXILIARIES = [
   ["default", "Chosen for you"],
   ["gaussian", "One Gaussian"],
@@ -19,11 +22,20 @@ export function expansionControls(form, store, models) {
 function seriesInputs(form) {
   const isPrice = (state) => state.variable === "log_price";
   const quantized = (name, label, placeholder) =>
-    form.text({ key: `polynomial.auxiliary.${name}`, label, placeholder, when: (state) => state["polynomial.auxiliary"] === "quantized" });
+    form.text({
+      key: `polynomial.auxiliary.${name}`,
+      label,
+      placeholder,
+      when: (state) => state["polynomial.auxiliary"] === "quantized",
+    });
   return group(
     "Series",
     form.select({ key: "polynomial.auxiliary", label: "Auxiliary density", options: AUXILIARIES }),
-    row(quantized("components", "Components"), quantized("steps", "Steps"), quantized("matched_moment", "Match moment", "None")),
+    row(
+      quantized("components", "Components"),
+      quantized("steps", "Steps"),
+      quantized("matched_moment", "Match moment", "None"),
+    ),
     form.slider({ key: "polynomial.order", label: "Order", span: [2, 60, 1] }),
     row(form.select({ key: "variable", label: "Variable", options: VARIABLES }), toleranceField(form)),
     row(

@@ -41,8 +41,10 @@ export function seriesRequest({ setting, contract, polynomial }) {
 
 export async function askExpansion(question, signal) {
   const { setting, contract, variable, polynomial } = question;
-  const prices = async (fields) => (await postJson("v1/price", { ...setting, contracts: [contract], ...fields }, signal)).results;
-  const law = (fields) => postJson("v1/distribution", { ...setting, maturity: contract.maturity, variable, ...fields }, signal);
+  const prices = async (fields) =>
+    (await postJson("v1/price", { ...setting, contracts: [contract], ...fields }, signal)).results;
+  const law = (fields) =>
+    postJson("v1/distribution", { ...setting, maturity: contract.maturity, variable, ...fields }, signal);
 
   const [series] = await prices(seriesRequest(question));
   if (series.error?.code === "auxiliary_not_applicable") {

@@ -21,7 +21,9 @@ function reason({ question, series, truth, auto }) {
     "The polynomial series must show light tails, and partial sums that settle within " +
     `${basisPoints(question.setting.tolerance)} at every strike, far wings and digitals included.`;
   if (auto.method === "polynomial") return `${check} It passes, with an excess kurtosis of ${kurtosis}.`;
-  const despite = series.converged ? " The price shown is within the tolerance, but the choice never depends on one strike." : "";
+  const despite = series.converged
+    ? " The price shown is within the tolerance, but the choice never depends on one strike."
+    : "";
   return `${check} It fails, with an excess kurtosis of ${kurtosis}.${despite}`;
 }
 

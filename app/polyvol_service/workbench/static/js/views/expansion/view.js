@@ -12,12 +12,18 @@ import { expansionControls } from "./controls.js";
 import { askExpansion, expansionKeyOf, expansionQuestion, seriesRequest } from "./requests.js";
 import { Ladder, verdict } from "./verdict.js";
 
-const INTRO = "A price is a sum Σ fₙℓₙ over polynomials that are orthonormal under an auxiliary density. The nearer that is to the true one, the sooner the sum settles.";
-const SCALES = [["linear", "Linear"], ["log", "Log"]];
+const INTRO =
+  "A price is a sum Σ fₙℓₙ over polynomials that are orthonormal under an auxiliary density. The nearer that is to the true one, the sooner the sum settles.";
+const SCALES = [
+  ["linear", "Linear"],
+  ["log", "Log"],
+];
 
 export function expansionView(store, models) {
   const form = new Form(store);
-  const [density, sums, errors, coefficients] = ["Densities", "Partial sums", "Errors", "Coefficients"].map((name) => new Chart(name));
+  const [density, sums, errors, coefficients] = ["Densities", "Partial sums", "Errors", "Coefficients"].map(
+    (name) => new Chart(name),
+  );
   const scale = new Segments("Scale of the density", (value) => store.set({ scale: value }));
   const ladder = new Ladder((maturity) => store.set({ maturity }));
   const [choice, moments, outcome, warnings] = [h("div.prose"), h("div"), h("div"), h("div.result")];
@@ -32,7 +38,15 @@ export function expansionView(store, models) {
     fill(moments, momentFigures(answer.truth));
     fill(outcome, !answer.series.error && !answer.reference.error && seriesFigures(answer));
     const { series, truth, reference } = answer;
-    fill(warnings, notices([noticesOf(series, "this series"), [truth, reference].flatMap((each) => noticesOf(each, "cosine series"))].flat()));
+    fill(
+      warnings,
+      notices(
+        [
+          noticesOf(series, "this series"),
+          [truth, reference].flatMap((each) => noticesOf(each, "cosine series")),
+        ].flat(),
+      ),
+    );
   }
 
   return new Frame(store, {
@@ -48,7 +62,11 @@ export function expansionView(store, models) {
     rest: [
       card({ title: "What auto chooses", kind: ".choice" }, h("div.side-by-side", choice, ladder.element)),
       warnings,
-      h("div.cards", card({ title: "Error by order" }, errors.element), card({ title: "Coefficients" }, coefficients.element)),
+      h(
+        "div.cards",
+        card({ title: "Error by order" }, errors.element),
+        card({ title: "Coefficients" }, coefficients.element),
+      ),
     ],
     question: (state) => expansionQuestion(state, models),
     ask: askExpansion,

@@ -5,7 +5,11 @@ import { percent, significant } from "../../ui/format.js";
 import { strikeKey } from "./contracts.js";
 import { IMPLIED_VOL, priced } from "./quantities.js";
 
-const STRIKE_LABELS = { strikes: "Strike", ratios: "Strike, as a ratio of the starting price", variances: "Variance strike" };
+const STRIKE_LABELS = {
+  strikes: "Strike",
+  ratios: "Strike, as a ratio of the starting price",
+  variances: "Variance strike",
+};
 const YEARS = { label: "Maturity in years", readout: (years) => significant(years, 3) };
 const NOTHING_PRICED = { empty: "No maturity could be priced." };
 
@@ -18,7 +22,11 @@ export function quantityChart({ body, slices }, quantity) {
   const y = quantity === IMPLIED_VOL ? volAxis(quantity.label) : { label: quantity.label };
   if (!strikes) {
     const series = checkedSeries(quantity.label, "var(--accent)", slices, (slice) => quantity.of(slice)[0]);
-    return { x: { ...YEARS, values: slices.map(({ years }) => years) }, y, series: series.map((each) => ({ ...each, hasDots: true })) };
+    return {
+      x: { ...YEARS, values: slices.map(({ years }) => years) },
+      y,
+      series: series.map((each) => ({ ...each, hasDots: true })),
+    };
   }
   const series = priced(slices).map((slice) => ({
     label: slice.converged ? slice.label : `${slice.label}, not converged`,

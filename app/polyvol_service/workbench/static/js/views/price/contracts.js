@@ -69,4 +69,5 @@ export const CONTRACTS = {
 const atMaturity = (fields) => (maturity) => ({ maturity, ...fields });
 
 /** The key that holds this type's strikes, if it has any. */
-export const strikeKey = (type) => CONTRACTS[type]?.keys.find((key) => ["strikes", "ratios", "variances"].includes(key));
+export const strikeKey = (type) =>
+  CONTRACTS[type]?.keys.find((key) => ["strikes", "ratios", "variances"].includes(key));

@@ -15,7 +15,12 @@ export function priceControls(form, store, models) {
 }
 
 function contractInputs(form) {
-  const term = (key, label, more) => ({ key, label, when: (state) => CONTRACTS[state.contract]?.keys.includes(key), ...more });
+  const term = (key, label, more) => ({
+    key,
+    label,
+    when: (state) => CONTRACTS[state.contract]?.keys.includes(key),
+    ...more,
+  });
   const types = Object.entries(CONTRACTS).map(([type, { name }]) => [type, name]);
   const pays = h("p.hint");
   return group(
@@ -41,8 +46,14 @@ function contractInputs(form) {
 }
 
 function resultInputs(form) {
-  const methods = [["auto", "Auto"], ...["polynomial", "cosine", "monte_carlo"].map((code) => [code, methodName(code)])];
-  const units = [["trader", "Per vol point, day and 1% of rate"], ["raw", "Raw partial derivatives"]];
+  const methods = [
+    ["auto", "Auto"],
+    ...["polynomial", "cosine", "monte_carlo"].map((code) => [code, methodName(code)]),
+  ];
+  const units = [
+    ["trader", "Per vol point, day and 1% of rate"],
+    ["raw", "Raw partial derivatives"],
+  ];
   return group(
     "Results",
     row(form.select({ key: "method", label: "Method", options: methods }), toleranceField(form)),

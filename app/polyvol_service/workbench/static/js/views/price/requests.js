@@ -31,7 +31,8 @@ export function priceQuestion(state, models) {
 
 function readMaturities(text) {
   const labels = new Map(items(text).map((label) => [time(label), /[a-z]$/i.test(label) ? label : `${label}y`]));
-  if (!labels.size || labels.size > MOST_MATURITIES) throw new BadText(`Enter 1 to ${MOST_MATURITIES} times, such as 1m, 1y`);
+  if (!labels.size || labels.size > MOST_MATURITIES)
+    throw new BadText(`Enter 1 to ${MOST_MATURITIES} times, such as 1m, 1y`);
   return [...labels].map(([years, label]) => ({ years, label })).sort((a, b) => a.years - b.years);
 }
 
@@ -49,7 +50,10 @@ export async function askPrices({ body, maturities }, signal) {
 async function askTermStructure({ model, market, tolerance }, longest, signal) {
   const end = Math.max(longest, 14 * SHORTEST_TERM);
   // The curve bends most at the short end, so the points crowd there.
-  const times = Array.from({ length: TERM_POINTS }, (_, i) => SHORTEST_TERM + (end - SHORTEST_TERM) * (i / (TERM_POINTS - 1)) ** 2);
+  const times = Array.from(
+    { length: TERM_POINTS },
+    (_, i) => SHORTEST_TERM + (end - SHORTEST_TERM) * (i / (TERM_POINTS - 1)) ** 2,
+  );
   const atTheForward = { type: "european", side: "call", forward: market.spot, strikes: [market.spot] };
   const contracts = [atTheForward, { type: "variance_swap", strikes: [0] }].flatMap((contract) =>
     times.map((maturity) => ({ ...contract, maturity })),

@@ -13,14 +13,22 @@ export function maturityTable(slices) {
   const method = (slice) => [methodName(slice.method), h("span.aside", effort(slice))];
   const time = (slice) => [slice.cached && h("span.aside", "cached"), duration(slice.milliseconds)];
   const fairVariance = { title: "Fair variance", cell: (slice) => significant(slice.fair_variance) };
-  return table("Maturities", [
-    { title: "Maturity", isText: true, cell: name },
-    { title: "Status", isText: true, cell: (slice) => (slice.error ? badge("bad", "Not priced") : convergence(slice.converged)) },
-    { title: "Method", isText: true, cell: ifPriced(method) },
-    ...(slices.some((slice) => "fair_variance" in slice) ? [fairVariance] : []),
-    { title: "Error estimate", cell: ifPriced((slice) => scientific(Math.max(...slice.error_estimate))) },
-    { title: "Time", cell: time },
-  ], slices);
+  return table(
+    "Maturities",
+    [
+      { title: "Maturity", isText: true, cell: name },
+      {
+        title: "Status",
+        isText: true,
+        cell: (slice) => (slice.error ? badge("bad", "Not priced") : convergence(slice.converged)),
+      },
+      { title: "Method", isText: true, cell: ifPriced(method) },
+      ...(slices.some((slice) => "fair_variance" in slice) ? [fairVariance] : []),
+      { title: "Error estimate", cell: ifPriced((slice) => scientific(Math.max(...slice.error_estimate))) },
+      { title: "Time", cell: time },
+    ],
+    slices,
+  );
 }
 
 /** One maturity, with a row for each strike. */
@@ -35,15 +43,29 @@ export function strikeTable(slice) {
 /** A contract with one price, with a row for each maturity. */
 export function singlePriceTable(slices) {
   const rows = slices.map((slice) => [slice, 0]);
-  const maturity = { title: "Maturity", isText: true, cell: ([slice]) => [slice.label, slice.converged === false && convergence(false)] };
+  const maturity = {
+    title: "Maturity",
+    isText: true,
+    cell: ([slice]) => [slice.label, slice.converged === false && convergence(false)],
+  };
   return table("Prices", [maturity, ...valueColumns(slices, rows)], rows, rowClass);
 }
 
 const rowClass = ([slice]) => (slice.converged ? "" : ".doubtful");
 
 function valueColumns(slices, rows) {
-  const column = (quantity, format) => ({ title: quantity.label, cell: ([slice, index]) => format(quantity.of(slice)[index]) });
-  const aligned = (quantity, digits) => column(quantity, columnFormat(rows.map(([slice, index]) => quantity.of(slice)[index]), digits));
+  const column = (quantity, format) => ({
+    title: quantity.label,
+    cell: ([slice, index]) => format(quantity.of(slice)[index]),
+  });
+  const aligned = (quantity, digits) =>
+    column(
+      quantity,
+      columnFormat(
+        rows.map(([slice, index]) => quantity.of(slice)[index]),
+        digits,
+      ),
+    );
   return [
     aligned(PRICE, 6),
     ...(hasVols(slices) ? [column(IMPLIED_VOL, percent)] : []),

@@ -14,7 +14,8 @@ import { askPrices, priceKeyOf, priceQuestion } from "./requests.js";
 import { maturityTable, singlePriceTable, strikeTable } from "./tables.js";
 
 const INTRO = "Move a slider and every strike is priced again: within the tolerance, or marked as not.";
-const MATURITY_NOTE = "The error estimate is the largest over the strikes, in price. The time is a round trip from this page.";
+const MATURITY_NOTE =
+  "The error estimate is the largest over the strikes, in price. The time is a round trip from this page.";
 
 export function priceView(store, models) {
   const form = new Form(store);
@@ -25,9 +26,18 @@ export function priceView(store, models) {
 
   function showRisk(answer, state) {
     const all = risks(answer.slices);
-    const chosen = plotted.show(all.map(({ key, label }) => [key, label]), state.plotted);
+    const chosen = plotted.show(
+      all.map(({ key, label }) => [key, label]),
+      state.plotted,
+    );
     if (!all.length && priced(answer.slices).length) risk.draw({ empty: "Choose some Greeks under Results." });
-    else risk.draw(quantityChart(answer, all.find(({ key }) => key === chosen)));
+    else
+      risk.draw(
+        quantityChart(
+          answer,
+          all.find(({ key }) => key === chosen),
+        ),
+      );
   }
 
   function showPrices({ body, slices }, state) {
