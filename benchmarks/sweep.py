@@ -1,6 +1,6 @@
 """Default-tolerance prices on fresh parameter sets, against better values: `python -m benchmarks.sweep [SETS] [SEED]`.
 
-Every set is held against a run at a thousandth of the tolerance. Heston is also held against QuantLib's adaptive
+Every set is held against a run at a thousandth of the tolerance. Heston is also held against QuantLib's
 quadrature, and Stein-Stein's closed form against the solver, with which it shares no formula.
 """
 
@@ -12,20 +12,20 @@ import QuantLib as ql
 from scipy.stats import norm
 
 import polyvol as pv
+from polyvol.pricing.greeks import GREEKS
 from tests.draws import KINDS, as_custom, draw_maturity, draw_model, strike_ratios
 
 TOLERANCE = 1e-4
 DEVIATIONS = [-6, -4, -3, -2, -1, -0.3, 0, 0.3, 1, 2, 3, 4, 5]
 UNIT = pv.Market(spot=1.0)
-PEER_ERROR = 1e-11
+PEER_ROUNDING = 1e-12
 
 
-def quantlib_puts(model: pv.Heston, days: int, strikes: np.ndarray) -> np.ndarray:
+def quantlib_puts(model: pv.Heston, days: int, strikes: np.ndarray, nodes: int) -> np.ndarray:
     today = ql.Settings.instance().evaluationDate = ql.Date(2, 1, 2026)
     flat = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.0, ql.Actual365Fixed()))
     process = ql.HestonProcess(flat, flat, ql.makeQuoteHandle(1.0), *model.values().values())
-    integration = ql.AnalyticHestonEngine_Integration.gaussLobatto(1e-13, 1e-13, 1_000_000)
-    engine = ql.AnalyticHestonEngine(ql.HestonModel(process), ql.AnalyticHestonEngine.OptimalCV, integration, 1e-15)
+    engine = ql.AnalyticHestonEngine(ql.HestonModel(process), nodes)
     prices = []
     for strike in strikes.tolist():
         option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, strike), ql.EuropeanExercise(today + days))
@@ -34,16 +34,24 @@ def quantlib_puts(model: pv.Heston, days: int, strikes: np.ndarray) -> np.ndarra
     return np.array(prices)
 
 
+def derivatives_agree(result: pv.Result, tight: pv.Result) -> bool:
+    """Whether every Greek and sensitivity is within 1% of its largest value across the strikes."""
+    pairs = zip(*([*each.greeks.values(), *each.sensitivities.values()] for each in (result, tight)), strict=True)
+    return all(np.abs(got - better).max() <= 0.01 * np.abs(better).max() + 1e-8 for got, better in pairs)
+
+
 def tally(model: pv.Model, days: int) -> Counter:
     """The counts for one parameter set. A reference's own error is given the benefit of the doubt."""
     pricer, maturity = pv.Pricer(), days / 365
     strikes = strike_ratios(model, maturity, DEVIATIONS)
     contract = pv.European(side="put", maturity=maturity, strikes=strikes)
-    result = pricer.price(model, UNIT, contract)
-    tight = pricer.price(model, UNIT, contract, method="cosine", tolerance=TOLERANCE / 1000)
+    derivatives = {"greeks": list(GREEKS), "sensitivities": "all"}
+    result = pricer.price(model, UNIT, contract, **derivatives)
+    tight = pricer.price(model, UNIT, contract, method="cosine", tolerance=TOLERANCE / 1000, **derivatives)
     references = [(tight.price, tight.error_estimate)]
     if isinstance(model, pv.Heston):
-        references.append((quantlib_puts(model, days, strikes), PEER_ERROR * np.sqrt(1 + strikes)))
+        coarse, fine = (quantlib_puts(model, days, strikes, nodes) for nodes in (128, 192))
+        references.append((fine, np.abs(fine - coarse).max() + PEER_ROUNDING * (1 + strikes)))
     if isinstance(model, pv.SteinStein):
         solved = pricer.price(as_custom(model), UNIT, contract, method="cosine", tolerance=TOLERANCE / 1000)
         references.append((solved.price, solved.error_estimate))
@@ -59,6 +67,7 @@ def tally(model: pv.Model, days: int) -> Counter:
         bounded=int((error <= result.error_estimate).sum()),
         wrong=int((error > allowed).sum()) if result.converged else 0,
         undecided=int((tight.error_estimate > allowed / 5).sum()),
+        greeks=int(derivatives_agree(result, tight)),
     )
 
 
@@ -68,11 +77,12 @@ def run(sets: int = 2500, seed: int = 0) -> bool:
         kind = KINDS[index % len(KINDS)]
         counts[kind].update(tally(draw_model(rng, kind), round(365 * draw_maturity(rng))))
     counts["all"] = total = sum(counts.values(), Counter())
-    print("model         sets  converged  polynomial  estimate holds  converged but wrong  reference too loose")
+    print("model         sets  converged  polynomial  estimate holds  converged but wrong  reference too loose  Greeks within 1%")
     for kind, count in counts.items():
         shares = f"{count['converged'] / count['sets']:10.2%} {count['polynomial'] / count['sets']:11.1%}"
         held = f"{count['bounded'] / count['prices']:15.3%}"
-        print(f"{kind:12} {count['sets']:5} {shares} {held} {count['wrong']:20} {count['undecided']:20}")
+        greeks = f"{count['greeks'] / count['sets']:17.2%}"
+        print(f"{kind:12} {count['sets']:5} {shares} {held} {count['wrong']:20} {count['undecided']:20} {greeks}")
     return not total["wrong"] and total["bounded"] >= 0.99 * total["prices"] and total["converged"] >= 0.995 * sets
 
 

@@ -63,6 +63,13 @@ def test_two_rungs_never_share_an_error_in_time():
     assert_agree(*(puts(each, 50.0, strikes, tolerance=3e-6) for each in (model, as_custom(model))))
 
 
+@pytest.mark.parametrize("kappa", [14.0, 90.0])
+@pytest.mark.parametrize("theta", [0.6, 0.83])
+def test_the_grid_holds_a_state_that_settles_tightly_far_from_its_start(kappa, theta):
+    model = pv.SteinStein(vol0=0.74, kappa=kappa, theta=theta, sigma=0.065, rho=-0.25)
+    assert_agree(*(puts(each, 2.65, np.geomspace(0.1, 10, 5), tolerance=1e-6) for each in (model, as_custom(model))))
+
+
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("kappa", [0.0, 1.5])
 @pytest.mark.parametrize("maturity", [1 / 8760, 1.0, 50.0])

@@ -30,7 +30,7 @@ from polyvol.models.dynamics import (
 
 # The rows of a grid: y, dx/dy, d²x/dy², and 1 or 0 for whether a node keeps its noise and its drift.
 STATE, STRETCH, BENDING, KEEPS_NOISE, KEEPS_DRIFT = range(5)
-_MAX_STEPS = 120
+_MAX_STEPS = 200
 
 
 def find_centre(dynamics: Dynamics) -> float:
@@ -84,12 +84,15 @@ def _reach(
             speeds[index] = rate / ((1 + share) * exponent)
             fraction = min(fraction, (1 - progress[index]) / (speeds[index] * step))
             fastest = max(fastest, speeds[index])
+        if fastest * step > 0.25 and step > 1e-6 * size:  # the rate leaps where the drift turns: close in on that
+            step = max(0.2 / fastest, step / 4)
+            continue
         y += way * step * fraction
         if fraction < 1:
             break
         for index in range(3):
             progress[index] += speeds[index] * step
-        step = min(0.12 / fastest, 50 * step)
+        step = min(0.12 / fastest, (3 if progress[0] > 0.01 else 50) * step)
     return y
 
 

@@ -75,7 +75,7 @@ class Solver:
         points, derivatives, weights, _ = rung(level, *self._spectrum)
         steps, work = self._cost(zetas, level)
         self._work += work
-        padding = 0.05 * self._problem.deviation if self._problem.unit else 0.03
+        padding = (1 + level / 2) * (0.02 * self._problem.deviation if self._problem.unit else 0.012)
         grid = make_grid(
             coefficients,
             root,
