@@ -5,7 +5,8 @@ changes fastest, and thin out logarithmically in the tail.
 
 The range ends at the state space's own end, which needs no boundary condition, or at a cut. A cut lies where a path
 from y₀ is unlikely to arrive undamped: for any λ that chance is about exp(λT − ∫ rate dy), where `rate` is the growing
-root of ½·diffusion·rate² + drift·rate = damping + λ. At a cut the state keeps only its inward drift.
+root of ½·diffusion·rate² + drift·rate = damping + λ. At a cut the equation loses its diffusion, and its
+first-order terms too unless the drift points inward.
 """
 
 import math
@@ -28,7 +29,7 @@ from polyvol.models.dynamics import (
     variance_at,
 )
 
-# The rows of a grid: y, dx/dy, d²x/dy², and 1 or 0 for whether a node keeps its noise and its drift.
+# The rows of a grid: y, dx/dy, d²x/dy², and 1 or 0 for whether a node keeps its diffusion and its first-order terms.
 STATE, STRETCH, BENDING, KEEPS_NOISE, KEEPS_DRIFT = range(5)
 _MAX_STEPS = 200
 
@@ -138,16 +139,19 @@ def make_grid(
 
     low = min(_reach(coefficients, root, periods, zetas[0], lower, size, exponent), y0 - padding * size)
     high = max(_reach(coefficients, root, periods, zetas[0], upper, size, exponent), y0 + padding * size)
-    if abs(shift) > noise:  # a cut across a strong drift would leave a kink, so take in the point where it turns
+    if abs(shift) > 2 * noise:  # a cut across a strong drift would leave a kink, so take in the point where it turns
         theta = coefficients[DRIFT] / kappa
         low, high = min(low, theta - padding * size), max(high, theta + padding * size)
     low, high = max(low, lower), min(high, upper)
 
     scale = _scale(coefficients, periods, zetas[zetas.size // 2], centre, 1.0 if centre < high else -1.0, size)
-    lognormal = diffusion_at(coefficients, centre + scale) / max(diffusion_at(coefficients, centre + scale / 2), 1e-300)
-    if lognormal > 3.5:  # the noise vanishes to second order at the centre, where u is not analytic
-        drifting = abs(drift_at(coefficients, centre)) * scale * scale / diffusion_at(coefficients, centre + scale)
-        scale = min(scale, max(drifting, low - centre, 1e-3 * scale))
+    if (
+        lower > centre - scale
+        and diffusion_at(coefficients, lower + scale) > 3.5 * diffusion_at(coefficients, lower + scale / 2) > 0
+    ):
+        # The noise vanishes to second order at the lower end, where u is not analytic unless the drift keeps it away.
+        drifting = abs(drift_at(coefficients, lower)) * scale * scale / diffusion_at(coefficients, lower + scale)
+        scale = min(scale, max(drifting, low - lower, (centre - lower) / 2, 1e-3 * scale))
 
     first, last = math.asinh((low - centre) / scale), math.asinh((high - centre) / scale)
     middle, half = (first + last) / 2, (last - first) / 2
@@ -173,5 +177,5 @@ def operator_row(coefficients: Floats, root: bool, grid: Floats, node: int) -> t
     y, stretch, noise = grid[STATE, node], grid[STRETCH, node], grid[KEEPS_NOISE, node]
     diffusion = noise * diffusion_at(coefficients, y) / 2
     first = grid[KEEPS_DRIFT, node] * drift_at(coefficients, y) * stretch + diffusion * grid[BENDING, node]
-    covariance = noise * covariance_at(coefficients, root, y) * stretch
+    covariance = grid[KEEPS_DRIFT, node] * covariance_at(coefficients, root, y) * stretch
     return first, covariance, diffusion * stretch * stretch, variance_at(coefficients, y)
