@@ -1,8 +1,9 @@
-"""Seeded random models over the ranges that desks use, and strikes to match."""
+"""Seeded random models over the ranges that desks use and beyond, with maturities and strikes to match."""
 
 import numpy as np
 
 import polyvol as pv
+from polyvol.expansions.underlying import GeometricMean, IntegratedVariance, PriceRatio
 
 KINDS = ("heston", "jacobi", "stein_stein", "hull_white", "garch")
 
@@ -53,3 +54,49 @@ def as_custom(model):
     terms = (len(rest) - 4) // 2
     polynomials = {"diffusion": rest[:3], "variance": rest[3 : 3 + terms], "covariance": rest[3 + terms :]}
     return pv.Custom(y0=y0, kappa=model.kappa, theta=model.theta, **polynomials)
+
+
+def draw_harsh_model(rng):
+    """Any model, with limits and stiff mean reversion mixed in."""
+    vol = log_uniform(rng, 0.05, 0.9)
+    level = vol * log_uniform(rng, 0.5, 2.0)
+    kappa = rng.choice([0.0, log_uniform(rng, 0.2, 6.0), log_uniform(rng, 6.0, 200.0)], p=[0.05, 0.8, 0.15])
+    rho = rng.choice([rng.uniform(-0.95, 0.5), 0.0, -1.0, 1.0], p=[0.86, 0.08, 0.04, 0.02])
+    noise = log_uniform(rng, 0.05, 2.5) * max(1.0, np.sqrt(kappa / 6))  # the vol's own volatility, relative to it
+    variances = {"v0": vol**2, "kappa": kappa, "theta": level**2}
+    vols = {"vol0": vol, "kappa": kappa, "theta": level, "rho": rho}
+    match rng.integers(6):
+        case 0:
+            return pv.Heston(**variances, sigma=2 * noise * vol, rho=rho)
+        case 1:
+            low, high = min(vol, level) ** 2 * rng.uniform(0, 0.9), max(vol, level) ** 2 * log_uniform(rng, 1.1, 12)
+            return pv.Jacobi(**variances, sigma=2 * noise * vol, rho=rho, v_min=low, v_max=high)
+        case 2:
+            return pv.SteinStein(**vols, sigma=noise * vol)
+        case 3:
+            share = rng.choice([0.0, rng.random()])
+            return pv.HullWhite(**vols, nu=share * noise * vol, gamma=(1 - share) * noise)
+        case 4:
+            return pv.Garch(**variances, nu=-rng.uniform(0, 0.5) * noise * min(vol, level) ** 2, gamma=noise, rho=0.0)
+    sigma, floor = 2 * noise * vol, vol**2 * rng.random()
+    return pv.Custom(
+        y0=vol**2,
+        kappa=kappa,
+        theta=level**2,
+        diffusion=[0.0, sigma**2],
+        variance=[floor, 1.0],
+        covariance=[0.0, rho * sigma],
+    )
+
+
+def draw_underlying(rng, kind):
+    maturity = log_uniform(rng, 1 / 1000, 15.0)
+    if kind == "european":
+        return PriceRatio(maturity)
+    if kind == "forward_start":
+        return PriceRatio(maturity, maturity * rng.uniform(0.05, 0.9))
+    if kind == "variance":
+        return IntegratedVariance(maturity)
+    count = rng.integers(2, 9)
+    times = maturity * np.sort(rng.uniform(0.05, 1, count))
+    return GeometricMean(tuple(times.tolist()), 1 / (count + rng.choice([0, 3])))

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
@@ -55,15 +55,18 @@ class Model(ABC):
 
     def values(self) -> dict[str, float]:
         """Every number to which a price has a sensitivity, by name."""
-        values = self.__dict__.copy()
-        values.pop("_dynamics", None)
-        return values
+        values = self.__dict__
+        return {name: values[name] for name in self.parameters()}
 
     def dynamics(self) -> Dynamics:
         return self.__dict__["_dynamics"]
 
     def tangents(self) -> Floats:
         """The derivative of `dynamics().coefficients` in each of `values()`, one row each, by complex step."""
+        return self._tangents
+
+    @cached_property
+    def _tangents(self) -> Floats:
         values = list(self.values().values())
         rows = [
             self._coefficients(*values[:index], complex(value, _COMPLEX_STEP), *values[index + 1 :])

@@ -14,7 +14,7 @@ from polyvol.expansions.polynomial.univariate import strike_grid
 from polyvol.expansions.polynomial.variable import Variable
 from polyvol.expansions.underlying import DIGITAL_ALLOWANCE, GeometricMean, IntegratedVariance, PriceRatio
 from polyvol.models import MODELS
-from tests.core.polynomial.draws import draw_model, draw_underlying
+from tests.draws import draw_harsh_model, draw_underlying
 
 DEFAULT = pv.PolynomialOptions()
 DISTANCES = np.concatenate([[-30, -16, -10], np.linspace(-7, 7, 45), [10, 16]])
@@ -45,7 +45,7 @@ def affine_draws(kind, count):
     """The cosine series has these models' transforms in closed form, so it is both quick and sure."""
     random = np.random.default_rng(7)
     while count:
-        model, underlying = draw_model(random), draw_underlying(random, kind)
+        model, underlying = draw_harsh_model(random), draw_underlying(random, kind)
         if model.affine_form and Variable.of(model, underlying).quick_statistics().kurtosis < 30:
             count -= 1
             yield model, underlying, cosine.build(model, underlying, 1e-7, never_stop), strikes_for(model, underlying)

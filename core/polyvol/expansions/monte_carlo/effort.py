@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from polyvol.expansions.base import Checkpoint
+from polyvol.expansions.monte_carlo.branch_free import LANE_BITS, LANES
 from polyvol.expansions.monte_carlo.estimator import Estimate, Estimator
-from polyvol.expansions.monte_carlo.lanes import LANE_BITS, LANES
 from polyvol.expansions.monte_carlo.problem import MOST_FINE_STEPS, Problem
 from polyvol.expansions.monte_carlo.sampler import REPLICATES, Sampler, block_work
 from polyvol.expansions.monte_carlo.schedule import Schedule

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from polyvol.arrays import Floats
 from polyvol.compiled import inline, kernel
+from polyvol.expansions.monte_carlo.branch_free import LANES, exp
 from polyvol.expansions.monte_carlo.bridge import Bridge, cross
-from polyvol.expansions.monte_carlo.lanes import LANES, exp
 from polyvol.expansions.monte_carlo.scheme import BLOCK, advance
 from polyvol.expansions.monte_carlo.sobol import Words, fill_centred, to_normals
 from polyvol.expansions.monte_carlo.strike_grid import bin_of

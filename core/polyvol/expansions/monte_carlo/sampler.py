@@ -4,8 +4,8 @@ import numpy as np
 
 from polyvol.arrays import Floats
 from polyvol.expansions.base import Checkpoint
+from polyvol.expansions.monte_carlo.branch_free import LANES
 from polyvol.expansions.monte_carlo.bridge import bridge_over
-from polyvol.expansions.monte_carlo.lanes import LANES
 from polyvol.expansions.monte_carlo.paths import ARITHMETIC, INTEGRAL, Draws, Process, simulate
 from polyvol.expansions.monte_carlo.schedule import Schedule
 from polyvol.expansions.monte_carlo.sobol import direction_numbers, quantile_table

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from polyvol.arrays import Floats
 from polyvol.compiled import inline
-from polyvol.expansions.monte_carlo.lanes import LANE_BITS, LANES, bits_of
+from polyvol.expansions.monte_carlo.branch_free import LANE_BITS, LANES, bits_of
 
 Words = NDArray[np.uint32]
 

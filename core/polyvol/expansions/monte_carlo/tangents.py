@@ -8,11 +8,11 @@ import numpy as np
 from polyvol.arrays import Floats
 from polyvol.expansions.base import Checkpoint
 from polyvol.expansions.moments import integrated_variance_mean_tangents
+from polyvol.expansions.monte_carlo.branch_free import LANES
 from polyvol.expansions.monte_carlo.bumps import differences
 from polyvol.expansions.monte_carlo.controls import Curves
 from polyvol.expansions.monte_carlo.effort import WORK
 from polyvol.expansions.monte_carlo.estimator import Estimator
-from polyvol.expansions.monte_carlo.lanes import LANES
 from polyvol.expansions.monte_carlo.paths import INTEGRAL
 from polyvol.expansions.monte_carlo.sampler import Sampler, block_work
 from polyvol.expansions.monte_carlo.schedule import Schedule
