@@ -31,6 +31,7 @@ load: $(VENV)/.has-dev  ## The service under load, on loopback
 
 fuzz: $(VENV)/.has-dev $(VENV)/.has-checks  ## Long fuzzing runs, with a fresh seed
 	FUZZ_EXAMPLES=1000 FUZZ_SEED=$$(date +%s) $(BIN)/python -m pytest deploy/checks/test_fuzzing.py -s $(ARGS)
+	$(BIN)/python -m tests.service.chains.fuzzing 20000 $$(date +%s)
 
 openapi: $(VENV)/.has-service  ## Regenerate openapi/openapi.json
 	$(BIN)/python -m polyvol_service.openapi > openapi/openapi.json
