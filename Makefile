@@ -4,6 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
 .PHONY: run test lint format check bench load fuzz openapi pins
+.DELETE_ON_ERROR:
 
 run: $(VENV)/.has-service  ## Serve on http://127.0.0.1:8000
 	$(BIN)/polyvol serve $(ARGS)
