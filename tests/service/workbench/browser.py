@@ -9,33 +9,35 @@ from urllib.parse import urlencode
 
 from playwright.sync_api import expect, sync_playwright
 
-CHROMIUM = os.environ.get("CHROMIUM") or next(
-    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-)
+# The headless shell is the same engine with no browser around it, and halves the work.
+_COMMANDS = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
+CHROMIUM = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, _COMMANDS)), None)
 NO_BROWSER = "no Chromium was found. Install it (apt-get install chromium), or set CHROMIUM to its path"
 PATIENCE_MS = 120_000  # a first calibration starts a process, perhaps on a busy machine
-WIDE = {"width": 1440, "height": 900}
+SIZE = {"width": 1400, "height": 856}
 
 expect.set_options(timeout=30_000)
 
 
 @contextlib.contextmanager
 def chromium():
+    """A window. Tests share one, because a window costs far more than a tab."""
     with sync_playwright() as playwright:
         flags = ["--disable-gpu", "--disable-quic", "--no-proxy-server"]
         with contextlib.closing(playwright.chromium.launch(executable_path=CHROMIUM, args=flags)) as browser:
-            yield browser
+            window = browser.new_context(
+                viewport=SIZE, locale="en-US", permissions=["clipboard-read", "clipboard-write"]
+            )
+            window.set_default_timeout(PATIENCE_MS)
+            yield window
 
 
 class Workbench:
     """One tab. `complaints` holds uncaught errors, breaches of the content policy and requests to other hosts."""
 
-    def __init__(self, browser, url, **options):
+    def __init__(self, window, url):
         self.url = url
-        defaults = {"viewport": WIDE, "locale": "en-US", "permissions": ["clipboard-read", "clipboard-write"]}
-        self.context = browser.new_context(**defaults | options)
-        self.context.set_default_timeout(PATIENCE_MS)
-        self.page = self.context.new_page()
+        self.page = window.new_page()
         self.complaints, self.requests = [], []
         self.page.on("pageerror", self.complaints.append)
         self.page.on("console", self._on_console)

@@ -7,25 +7,25 @@ from tests.service.workbench.browser import CHROMIUM, NO_BROWSER, Workbench, chr
 
 # Not for the session: while Playwright runs, its event loop keeps other tests from starting one.
 @pytest.fixture(scope="module")
-def browser():
+def window():
     if not CHROMIUM:
         pytest.skip(NO_BROWSER)
-    with chromium() as browser:
-        yield browser
+    with chromium() as window:
+        yield window
 
 
 @pytest.fixture
-def new_tab(browser, live_server):
-    """`new_tab(color_scheme="dark")` gives a Workbench in a fresh profile. Any complaint of the page fails the test."""
+def new_tab(window, live_server):
+    """`new_tab()` gives a Workbench, which is yet to `visit` the page. Any complaint of the page fails the test."""
     tabs = []
 
-    def open_tab(url=live_server.url, **options):
-        tabs.append(Workbench(browser, url, **options))
+    def open_tab(url=live_server.url):
+        tabs.append(Workbench(window, url))
         return tabs[-1]
 
     yield open_tab
     for tab in tabs:
-        tab.context.close()
+        tab.page.close()
     assert [complaint for tab in tabs for complaint in tab.complaints] == []
 
 

@@ -12,8 +12,8 @@ PATH = ROOT / "docs" / "images" / "workbench.png"
 def main():
     if not CHROMIUM:
         sys.exit(NO_BROWSER)
-    with live.serve(preload_calibration=False) as server, chromium() as browser:
-        tab = Workbench(browser, server.url, viewport={"width": 1440, "height": 866})
+    with live.serve(preload_calibration=False) as server, chromium() as window:
+        tab = Workbench(window, server.url)
         # The times shown are then those of a slider's move: new parameters, in a page that has loaded.
         tab.visit({"model.rho": "-0.6"}).choose("preset", "Equity index").wait()
         tab.page.screenshot(path=PATH)

@@ -175,6 +175,7 @@ def test_the_expansion_shows_the_series_beside_the_truth(tab):
     tab.press("1y").choose("polynomial.auxiliary", "gaussian").wait()
     expect(tab.page.locator(".verdict")).to_contain_text("cosine series")
     assert tab.figure("Status") == "Not converged"
+    expect(tab.page.locator(".legend").first).to_contain_text("off the chart")
 
     tab.choose("polynomial.auxiliary", "quantized").choose("variable", "average_variance").wait("failed")
     assert tab.errors().keys() == {"polynomial.auxiliary"}

@@ -24,7 +24,7 @@ const DEFAULTS = {
   greeks: "delta gamma vega theta",
   sensitivities: "",
   units: "trader",
-  plotted: "delta",
+  plotted: "",
   tabulated: "",
 
   variable: "log_price",

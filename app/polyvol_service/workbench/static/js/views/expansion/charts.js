@@ -4,7 +4,7 @@ import { scientific, significant } from "../../ui/format.js";
 
 const [TRUE, SERIES, AUXILIARY] = ["var(--ink)", "var(--accent)", "var(--second)"];
 const NO_SERIES = { empty: "There is no polynomial series for these inputs." };
-const DECADES = 14; // below these, a chart would show rounding alone
+const [LOWEST_POWER, HIGHEST_POWER] = [-14, 8]; // below is rounding alone, and above a divergence is plain enough
 const DENSITY_DECADES = 6;
 
 const orderAxis = (values) => ({
@@ -14,10 +14,10 @@ const orderAxis = (values) => ({
 });
 
 /** An axis of whole decades that holds the positive values, or their top `decades`. */
-function logAxis(label, values, decades) {
+function logAxis(label, values, decades = HIGHEST_POWER - LOWEST_POWER) {
   const powers = values.filter((value) => value > 0).map(Math.log10);
-  const top = Math.ceil(Math.max(...powers, -DECADES));
-  const bottom = Math.min(Math.max(Math.floor(Math.min(...powers)), top - decades), top - 1);
+  const top = Math.min(Math.ceil(Math.max(...powers, LOWEST_POWER)), HIGHEST_POWER);
+  const bottom = Math.min(Math.max(Math.floor(Math.min(...powers)), top - decades, LOWEST_POWER), top - 1);
   return {
     label,
     isLog: true,
@@ -35,19 +35,17 @@ export function densityChart({ question, truth, approximation }, isLog) {
   const series = [
     { label: truth.converged ? "True" : "True, not converged", colour: TRUE, values: truth.density, isFilled: !isLog },
   ];
+  const peak = Math.max(...truth.density);
   if (approximation) {
+    const { order, density, auxiliary_density } = approximation;
+    // A diverging series swings so far that it would only hide the other two.
+    const isWild = Math.max(...density) > 3 * peak;
+    const label = `Series of order ${order}${isWild ? ", off the chart" : ""}`;
     series.push(
-      { label: "Auxiliary", colour: AUXILIARY, values: approximation.auxiliary_density },
-      {
-        label: `Series of order ${approximation.order}`,
-        colour: SERIES,
-        style: "dashed",
-        values: approximation.density,
-      },
+      { label: "Auxiliary", colour: AUXILIARY, values: auxiliary_density },
+      { label, colour: SERIES, style: "dashed", values: isWild ? density.map(() => null) : density },
     );
   }
-  // A diverging series may leave the chart, which keeps the scale of the truth.
-  const peak = Math.max(...truth.density);
   const top = Math.min(Math.max(peak, ...series.flatMap(({ values }) => values)), 1.6 * peak);
   const y = isLog ? logAxis("Density", truth.density, DENSITY_DECADES) : { label: "Density", range: [0, 1.05 * top] };
   return { x: { ...x, readout: (point) => significant(point, 3) }, y, series };
@@ -62,6 +60,9 @@ export function partialSumChart({ series, reference }) {
   const margin = 0.25 * (high - low) || 1e-6;
   const clamp = (sum) => Math.min(Math.max(sum, low - 4 * margin), high + 4 * margin);
   const range = [Math.min(low, ...sums.map(clamp)) - margin / 2, Math.max(high, ...sums.map(clamp)) + margin / 2];
+  const isInside = (sum) => sum >= range[0] && sum <= range[1];
+  const visible = sums.map((sum, order) => (sums.slice(Math.max(order - 1, 0), order + 2).some(isInside) ? sum : null));
+  const label = sums.every(isInside) ? "Partial sum" : "Partial sum, until it leaves the chart";
   return {
     x: orderAxis(sums),
     y: { label: "Price of the call", range, readout: (value) => significant(value, 8) },
@@ -72,7 +73,7 @@ export function partialSumChart({ series, reference }) {
         style: "dotted",
         values: sums.map(() => price),
       },
-      { label: "Partial sum", colour: SERIES, hasDots: true, values: sums },
+      { label, colour: SERIES, hasDots: true, values: visible },
     ],
   };
 }
@@ -89,7 +90,6 @@ export function errorChart({ question, series, reference }) {
     y: logAxis(
       "Error in price",
       lines.flatMap(({ values }) => values),
-      2 * DECADES,
     ),
     series: lines,
   };
@@ -111,7 +111,7 @@ export function coefficientChart({ series }) {
   const [likelihood, payoff] = [series.series.likelihood_coefficients, series.series.payoff_coefficients[0]].map(sizes);
   return {
     x: orderAxis(likelihood),
-    y: logAxis("Absolute value", [...likelihood, ...payoff], 2 * DECADES),
+    y: logAxis("Absolute value", [...likelihood, ...payoff]),
     series: [
       { label: "Likelihood ℓₙ, from the model", colour: SERIES, style: "dots", values: likelihood },
       { label: "Payoff fₙ, from the contract", colour: AUXILIARY, style: "dots", values: payoff },

@@ -18,6 +18,8 @@ export const volAxis = (label) => ({ label, tick: (vol) => `${significant(100 * 
 /** A quantity by strike, with a line for each maturity; or by maturity, for a contract with no strikes. */
 export function quantityChart({ body, slices }, quantity) {
   if (!priced(slices).length) return NOTHING_PRICED;
+  const values = slices.flatMap(quantity.of);
+  if (values.length && values.every((value) => value === 0)) return { empty: `${quantity.label} is 0 throughout.` };
   const [{ type, strikes }] = body.contracts;
   const y = quantity === IMPLIED_VOL ? volAxis(quantity.label) : { label: quantity.label };
   if (!strikes) {

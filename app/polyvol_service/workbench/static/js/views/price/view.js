@@ -14,8 +14,7 @@ import { askPrices, priceKeyOf, priceQuestion } from "./requests.js";
 import { maturityTable, singlePriceTable, strikeTable } from "./tables.js";
 
 const INTRO = "Move a slider and every strike is priced again: within the tolerance, or marked as not.";
-const MATURITY_NOTE =
-  "The error estimate is the largest over the strikes, in price. The time is a round trip from this page.";
+const MATURITY_NOTE = "Errors are in price, at the worst strike. Times are round trips from this page.";
 
 export function priceView(store, models) {
   const form = new Form(store);
@@ -26,10 +25,10 @@ export function priceView(store, models) {
 
   function showRisk(answer, state) {
     const all = risks(answer.slices);
-    const chosen = plotted.show(
-      all.map(({ key, label }) => [key, label]),
-      state.plotted,
-    );
+    const options = all.map(({ key, label }) => [key, label]);
+    // A variance contract has no delta, for one.
+    const telling = all.find((each) => answer.slices.some((slice) => each.of(slice).some(Boolean)));
+    const chosen = plotted.show(options, state.plotted || telling?.key);
     if (!all.length && priced(answer.slices).length) risk.draw({ empty: "Choose some Greeks under Results." });
     else
       risk.draw(
