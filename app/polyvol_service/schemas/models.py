@@ -1,5 +1,6 @@
 """One schema for each of the library's models, made from its parameters."""
 
+from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Union
 
 from pydantic import BaseModel, Field, create_model
@@ -20,11 +21,23 @@ def parameter_type(model: type[Model], name: str) -> Any:
     return Annotated[number, Field(description=spec.description)]
 
 
+class _ModelSchema(Buildable):
+    def build(self) -> Model:
+        """A front-end polls with the same model again and again, so the last few are kept, already checked."""
+        values = map(self.__dict__.get, self.builds.parameters())
+        return _model(self.builds, *[tuple(value) if type(value) is list else value for value in values])
+
+
+@lru_cache(maxsize=256)
+def _model(model: type[Model], *values: Any) -> Model:
+    return model(**dict(zip(model.parameters(), values, strict=True)))
+
+
 def _schema(model: type[Model]) -> type[Buildable]:
     fields: dict[str, Any] = {"type": Literal[model.type]}
     fields |= {name: parameter_type(model, name) for name in model.parameters()}
     doc = "\n\n".join([model.__doc__ or "", *model.equations])
-    schema = create_model(model.__name__, __base__=Buildable, __doc__=doc, **fields)
+    schema = create_model(model.__name__, __base__=_ModelSchema, __doc__=doc, **fields)
     schema.builds = model
     return schema
 

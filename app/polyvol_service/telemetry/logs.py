@@ -3,9 +3,10 @@
 import contextlib
 import logging
 import sys
+from collections.abc import Iterable
 from contextvars import ContextVar
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import orjson
 
@@ -14,11 +15,16 @@ _LONGEST_PATH = 200
 _access = logging.getLogger("polyvol_service.access")
 
 
-def _line(level: str, logger: str, message: str, **fields: Any) -> str:
-    entry = {"time": datetime.now(UTC), "level": level, "logger": logger, "message": message, **fields}
-    if request_id := REQUEST_ID.get():
-        entry["request_id"] = request_id
-    return orjson.dumps(entry).decode()
+class Answered(NamedTuple):
+    """What the log and the metrics keep of one request."""
+
+    request_id: str
+    method: str
+    path: str
+    route: str  # its pattern, never the caller's path, so that a metric's labels are few
+    status: int
+    seconds: float
+    problem_code: str | None
 
 
 def _encodable(text: str) -> str:
@@ -29,18 +35,37 @@ class JsonFormatter(logging.Formatter):
     """Formats the records of the service and of the libraries under it."""
 
     def format(self, record: logging.LogRecord) -> str:
-        fields = {"exception": _encodable(self.formatException(record.exc_info))} if record.exc_info else {}
-        return _line(record.levelname.lower(), record.name, _encodable(record.getMessage()), **fields)
+        entry = {"time": datetime.now(UTC), "level": record.levelname.lower(), "logger": record.name}
+        entry["message"] = _encodable(record.getMessage())
+        if request_id := REQUEST_ID.get():
+            entry["request_id"] = request_id
+        if record.exc_info:
+            entry["exception"] = _encodable(self.formatException(record.exc_info))
+        return orjson.dumps(entry).decode()
 
 
-def log_request(method: str, path: str, status: int, seconds: float, code: str | None) -> None:
-    """Write the access line. It skips `logging`'s records, which would cost as much as a cached price."""
-    if _access.isEnabledFor(logging.INFO):
-        fields = {"method": method, "path": path[:_LONGEST_PATH], "status": status, "ms": round(seconds * 1e3, 3)}
-        if code:
-            fields["code"] = code
-        with contextlib.suppress(OSError):  # a full disk or a closed pipe must not stop the prices
-            sys.stderr.write(_line("info", _access.name, "request", **fields) + "\n")
+def log_requests(requests: Iterable[Answered]) -> None:
+    """Write a line for each. This skips `logging`'s records, which would cost as much as a cached price."""
+    if not _access.isEnabledFor(logging.INFO):
+        return
+    now = datetime.now(UTC)
+    entries = (
+        {
+            "time": now,
+            "level": "info",
+            "logger": _access.name,
+            "message": "request",
+            "request_id": request_id,
+            "method": method,
+            "path": path[:_LONGEST_PATH],
+            "status": status,
+            "ms": round(seconds * 1e6) / 1e3,
+            "code": problem_code,
+        }
+        for request_id, method, path, _, status, seconds, problem_code in requests
+    )
+    with contextlib.suppress(OSError):  # a full disk or a closed pipe must not stop the prices
+        sys.stderr.write(b"\n".join(map(orjson.dumps, entries)).decode() + "\n")
 
 
 def logging_config(level: str) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The outermost middleware: a request id, a log line and metrics for every request."""
 
+import asyncio
 import logging
 import random
 import re
@@ -8,7 +9,7 @@ import time
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from polyvol_service.problems import as_problem
-from polyvol_service.telemetry.logs import REQUEST_ID, log_request
+from polyvol_service.telemetry.logs import REQUEST_ID, Answered, log_requests
 from polyvol_service.telemetry.metrics import Metrics
 from polyvol_service.web.responses import PROBLEM_CODE, problem_response
 
@@ -22,6 +23,7 @@ class Observer:
     def __init__(self, app: ASGIApp, metrics: Metrics) -> None:
         self._app = app
         self._metrics = metrics
+        self._answered: list[Answered] = []
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -45,11 +47,20 @@ class Observer:
             if not status:
                 await problem_response(as_problem(error), scope)(scope, receive, send_with_id)
         finally:
-            seconds, code = time.perf_counter() - started, scope.get(PROBLEM_CODE)
-            # The route's pattern, never the caller's path, so that the labels are few.
-            self._metrics.count_request(getattr(scope.get("route"), "path", "other"), status, seconds, code)
-            log_request(scope["method"], scope["path"], status, seconds, code)
             REQUEST_ID.reset(token)
+            if not self._answered:
+                asyncio.get_running_loop().call_soon(self._record)
+            route, seconds = getattr(scope.get("route"), "path", "other"), time.perf_counter() - started
+            self._answered.append(
+                Answered(request_id, scope["method"], scope["path"], route, status, seconds, scope.get(PROBLEM_CODE))
+            )
+
+    def _record(self) -> None:
+        """Log and count together all the requests that one turn of the event loop answered."""
+        answered, self._answered = self._answered, []
+        for each in answered:
+            self._metrics.count_request(each.route, each.status, each.seconds, each.problem_code)
+        log_requests(answered)
 
 
 def _request_id(scope: Scope) -> str:
