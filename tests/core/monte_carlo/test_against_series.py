@@ -128,3 +128,13 @@ def test_tangents_agree_with_the_series(model, name, monkeypatch):
         allowed = (1 + 2 * derivative) * shares * np.abs(expected).max(axis=1) + 1e-8
         assert np.all(np.abs(found.puts(strikes, derivative, rows) - expected).max(axis=1) <= allowed)
     assert found.mean[:CURVATURE] == pytest.approx(exact.mean[:CURVATURE], rel=0.05, abs=2e-4)
+
+
+def test_the_bound_covers_the_bias_of_a_lognormal_variance(monkeypatch):
+    monkeypatch.setattr(effort, "WORK", 6e8)  # enough paths that sampling does not hide the bias
+    model = pv.Garch(v0=0.4, kappa=3.0, theta=0.4, nu=0.0, gamma=3.0, rho=0.0)
+    contract = pv.ForwardStart(side="call", start=0.5, maturity=1.0, strikes=[0.8, 1.0, 1.3])
+    simulated = pv.Pricer().price(model, pv.Market(spot=100), contract, method="monte_carlo", tolerance=2e-3)
+    series = pv.Pricer().price(model, pv.Market(spot=100), contract, method="cosine")
+    assert simulated.converged and series.converged
+    assert np.all(np.abs(simulated.price - series.price) <= simulated.error_estimate)

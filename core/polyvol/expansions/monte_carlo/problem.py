@@ -84,6 +84,7 @@ def _effective_variance(coefficients: Floats, maturity: float, expected: float) 
 def _with_first_steps(schedule: Schedule, coefficients: Floats) -> Schedule:
     """Steps short enough for the gap between fine and coarse paths to measure their bias."""
     maturity = schedule.times[-1]
-    rate = max(_STEPS_A_YEAR - coefficients[DRIFT + 1], abs(coefficients[DIFFUSION + 2]))
+    # The bias of a lognormal state peaks near γ² × step = 1, and steps on either side of that peak agree by chance.
+    rate = max(_STEPS_A_YEAR - coefficients[DRIFT + 1], 2 * abs(coefficients[DIFFUSION + 2]))
     count = min(max(rate * maturity, _FEWEST_STEPS), MOST_FINE_STEPS // 2 - schedule.times.size)
     return schedule.with_steps(maturity / count)
