@@ -49,7 +49,9 @@ def accrual(curve: float | Curve, time: float) -> tuple[float, float]:
 
 def parse_date(field: str, value: object) -> date | datetime:
     """Return a date or a date-time from itself or its ISO 8601 text, or raise InvalidInput naming `field`."""
-    if isinstance(value, date):
+    if isinstance(value, np.datetime64):  # a count of days is a bare date
+        value = (value if np.datetime_data(value.dtype)[0] == "D" else value.astype("datetime64[us]")).item()
+    if isinstance(value, date) and value == value:  # pandas marks a missing date by one that is not equal to itself
         return value
     if isinstance(value, str):
         for parse in (date.fromisoformat, datetime.fromisoformat):

@@ -25,7 +25,10 @@ class Range:
         if type(value) is not float:
             if isinstance(value, bool) or not isinstance(value, Real):
                 raise InvalidInput(field, f"must be a number, not {type(value).__name__}")
-            value = float(value)
+            try:
+                value = float(value)
+            except OverflowError:  # a whole number has no limit
+                value = math.inf
         if not self.low <= value <= self.high:
             raise InvalidInput(field, self._fault(value))
         return value
@@ -64,6 +67,13 @@ def check_choice(field: str, value: object, choices: Collection[str]) -> None:
     """Raise InvalidInput naming `field` unless `value` is one of `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise InvalidInput(field, f"must be one of {', '.join(choices)}, not {value!r}")
+
+
+def check_type(field: str, value: object, kinds: type | tuple[type, ...], wanted: str) -> None:
+    """Raise InvalidInput naming `field` unless `value` is one of `kinds`, which `wanted` puts in words."""
+    if not isinstance(value, kinds):
+        found = f"the class {value.__name__}" if isinstance(value, type) else type(value).__name__
+        raise InvalidInput(field, f"must be {wanted}, not {found}")
 
 
 PRICE = Range(1e-12, 1e15)

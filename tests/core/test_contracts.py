@@ -148,3 +148,35 @@ def test_bad_input_names_its_field(attempt, field):
 )
 def test_doubtful_input_gets_a_warning(options, code):
     assert code in [notice.code for notice in price(call(maturity=0.1), **options).warnings]
+
+
+@pytest.mark.parametrize(
+    ("changes", "field"),
+    [
+        ({"model": pv.Heston}, "model"),
+        ({"model": MARKET, "market": MODEL}, "model"),
+        ({"market": 100.0}, "market"),
+        ({"contract": [call(maturity=1.0)]}, "contract"),
+        ({"greeks": None}, "greeks"),
+        ({"sensitivities": None}, "sensitivities"),
+        ({"tolerance": 10**400}, "tolerance"),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_is_named(changes, field):
+    with pytest.raises(pv.InvalidInput) as caught:
+        price(**{"contract": call(maturity=1.0)} | changes)
+    assert caught.value.field == field
+
+
+def test_names_may_come_from_an_iterator():
+    result = price(call(maturity=1.0), greeks=iter(["delta"]), sensitivities=iter(["rho"]))
+    assert [*result.greeks, *result.sensitivities] == ["delta", "rho"]
+
+
+def test_numpy_dates_are_dates():
+    assert price(call(expiry=np.datetime64("2026-03-12"))).maturity == pytest.approx(10 / 365)
+    fixings = np.array(["2026-03-03T10:00", "2026-03-04T22:00"], dtype="datetime64[ns]")
+    asian = pv.Asian(side="call", average="geometric", fixings=fixings, strikes=100)
+    assert price(asian).maturity == pytest.approx(2.5 / 365)
+    with pytest.raises(pv.InvalidInput, match="expiry"):
+        call(expiry=np.datetime64("NaT", "D"))

@@ -98,3 +98,14 @@ def test_trader_units_are_per_vol_point_day_and_percent():
     raw, trader = (price(MILD, "call", "auto", greeks=NAMES, units=units).greeks for units in ("raw", "trader"))
     for name, size in zip(NAMES, [1, 1, 100, 365, 100, 100, 10_000], strict=True):
         np.testing.assert_allclose(trader[name] * size, raw[name], rtol=1e-12)
+
+
+@pytest.mark.parametrize(("order", "codes"), [(1, ["order_too_low_for_greeks"]), (12, [])])
+def test_a_right_price_from_too_few_terms_warns_of_its_vega(order, codes):
+    model = pv.Heston(v0=0.04, kappa=1.0, theta=0.04, sigma=0.01, rho=0.0)
+    arguments = model, pv.Market(spot=100), pv.European(side="call", maturity=0.1, strikes=100)
+    options = pv.PolynomialOptions(order=order)
+    result = PRICER.price(*arguments, method="polynomial", polynomial=options, greeks=["vega"])
+    vega = PRICER.price(*arguments, method="cosine", greeks=["vega"]).greeks["vega"]
+    assert result.converged and [warning.code for warning in result.warnings] == codes
+    assert np.allclose(result.greeks["vega"], vega, rtol=1e-3) == (not codes)

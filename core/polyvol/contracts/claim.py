@@ -78,7 +78,7 @@ def forward_and_discount(market: Market, time: float) -> tuple[float, float]:
 
 def check_when(field: str, value: object) -> When:
     """A time in years or a date, or InvalidInput naming `field`."""
-    return parse_date(field, value) if isinstance(value, str | date) else TIME.check(field, value)
+    return parse_date(field, value) if isinstance(value, str | date | np.datetime64) else TIME.check(field, value)
 
 
 def years_ahead(market: Market, when: When) -> float:

@@ -14,6 +14,7 @@ from polyvol.errors import InvalidInput, Notice, PricingError
 from polyvol.expansions.base import Checkpoint, Expansion, Tangents, never_stop
 from polyvol.expansions.polynomial import PolynomialExpansion
 from polyvol.expansions.polynomial.options import PolynomialOptions
+from polyvol.expansions.polynomial.variable import LEAST_ORDER
 from polyvol.expansions.underlying import IntegratedVariance, PriceRatio, Underlying
 from polyvol.market import Market
 from polyvol.models import Model
@@ -25,13 +26,18 @@ from polyvol.pricing.result import Result
 from polyvol.pricing.selection import METHODS, Recipe
 from polyvol.pricing.series import series_terms
 from polyvol.pricing.valuation import Valuation
-from polyvol.validation import SEED, TIME, TOLERANCE, Range, check_choice
+from polyvol.validation import SEED, TIME, TOLERANCE, Range, check_choice, check_type
 
 DEFAULT_TOLERANCE = 1e-4
 DEFAULT_CACHE_BYTES = 256 * 2**20
 _BYTES_PER_DATE = 64  # of a key that lists fixings
 _DEFAULT_OPTIONS = PolynomialOptions()
 _NO_SERIES = Notice("no_series", "No polynomial series was summed for this price, so there are no terms to show.")
+_FEW_TERMS = Notice(
+    "order_too_low_for_greeks",
+    "The auxiliary density is held fixed in a derivative, so with this few terms vega, theta and the sensitivities can "
+    f"be far off even where the price is right. Use an order of {LEAST_ORDER} or more.",
+)
 
 
 class Pricer:
@@ -66,11 +72,13 @@ class Pricer:
 
         Raises InvalidInput for a faulty argument, and PricingError where this contract cannot be priced.
         """
+        _check_setting(model, market)
+        check_type("contract", contract, (Contract, PathPayoff), "one contract, such as a European")
         check_choice("units", units, UNITS)
         greeks = _check_names("greeks", greeks, GREEKS)
         if isinstance(sensitivities, str) and sensitivities == "all":
             sensitivities = list(model.values())
-        elif len(sensitivities):
+        else:
             sensitivities = _check_names("sensitivities", sensitivities, model.values())
         if isinstance(contract, PathPayoff):
             recipe = _recipe(model, PriceRatio(contract.times(market)[-1]), method, tolerance, polynomial, seed)
@@ -115,7 +123,9 @@ class Pricer:
                 result.series = series_terms(claim, expansion, summed=contract.is_single)
             else:
                 warnings.append(_NO_SERIES)
-        if greeks or len(sensitivities):
+        if greeks or sensitivities:
+            if isinstance(expansion, PolynomialExpansion) and recipe.polynomial.order in range(LEAST_ORDER):
+                warnings.append(_FEW_TERMS)
             partials = Greeks(valuation, model, market, contract, lambda: self._tangents(recipe, expansion, checkpoint))
             _add_derivatives(result, partials, greeks, sensitivities, units, scaled)
         return result
@@ -138,6 +148,7 @@ class Pricer:
 
         `points` are values of that variable; by default they span all but its far tails. The rest is as for `price`.
         """
+        _check_setting(model, market)
         check_choice("variable", variable, VARIABLES)
         places = None if points is None else POINT.check_all("points", points).copy()
         maturity, is_price = years_ahead(market, TIME.check("maturity", maturity)), variable == "log_price"
@@ -152,6 +163,11 @@ class Pricer:
     def _tangents(self, recipe: Recipe, expansion: Expansion, checkpoint: Checkpoint) -> Tangents:
         key = recipe, "tangents"
         return self._cache.get(key, lambda: expansion.tangents(checkpoint), checkpoint, _key_bytes(recipe))[0]
+
+
+def _check_setting(model: Model, market: Market) -> None:
+    check_type("model", model, Model, "a model with its parameters, such as Heston(...)")
+    check_type("market", market, Market, "a Market")
 
 
 def _recipe(
@@ -188,7 +204,7 @@ def _add_derivatives(
         for name in greeks:
             unit = GREEKS[name] if units == "trader" else 1.0
             result.greeks[name] = _finite(name, unit * scaled(getattr(partials, name)()))
-        if len(sensitivities):
+        if sensitivities:
             rows = _finite("A sensitivity", scaled(partials.sensitivities(sensitivities)))
             result.sensitivities = dict(zip(sensitivities, rows, strict=True))
 
@@ -198,11 +214,12 @@ def _key_bytes(recipe: Recipe) -> int:
 
 
 def _check_names(field: str, names: Sequence[str], choices: Collection[str]) -> list[str]:
-    if isinstance(names, str):
+    if isinstance(names, str) or not hasattr(names, "__iter__"):
         raise InvalidInput(field, "must be a list of names")
-    for name in names:
+    listed = list(names)  # an iterator can be read only once
+    for name in listed:
         check_choice(field, name, choices)
-    return list(names)
+    return listed
 
 
 def _shortfall(errors: Floats, allowed: Floats, expansion: Expansion) -> Notice:
