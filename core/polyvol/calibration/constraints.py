@@ -74,7 +74,8 @@ class Constraints:
         """σ² ≤ κ·room, under which the variance never reaches an end of its range."""
         least = self._boxes["sigma"][0] ** 2
         if name == "theta" and self._model is Heston:
-            return max(low, _over(least / 2, self._boxes["kappa"][1]) * _MARGIN), high
+            # One margin more than kappa's limit takes, so that rounding leaves that one inside its box.
+            return max(low, _over(least / 2, self._boxes["kappa"][1]) * _MARGIN**2), high
         if name == "kappa":
             return largest(low, _over(least, self._room(chosen)) * _MARGIN), high
         if name == "sigma":

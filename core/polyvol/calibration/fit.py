@@ -17,7 +17,7 @@ from polyvol.errors import InvalidInput, PricingError
 from polyvol.expansions.base import Checkpoint, never_stop
 from polyvol.market import Market
 from polyvol.models import Garch, Heston, HullWhite, Jacobi, Model, SteinStein
-from polyvol.validation import TOLERANCE, Range, check_choice
+from polyvol.validation import TOLERANCE, Range, check_choice, check_type
 
 FITTED_MODELS: dict[str, type[Model]] = {model.type: model for model in (Heston, Jacobi, SteinStein, HullWhite, Garch)}
 METHODS = ("auto", "cosine", "polynomial")
@@ -61,8 +61,9 @@ def calibrate(
     kind = _model_type(model)
     check_choice("method", method, METHODS)
     check_choice("weighting", weighting, WEIGHTINGS)
-    if not isinstance(quotes, Quotes):
-        raise InvalidInput("quotes", f"must be a Quotes, not {type(quotes).__name__}")
+    check_type("market", market, Market, "a Market")
+    check_type("quotes", quotes, Quotes, "a Quotes")
+    check_type("feller", feller, (bool, np.bool_), "True or False")
     if starts is not None and STARTS.check("starts", starts) % 1:
         raise InvalidInput("starts", "must be a whole number")
     if feller and kind not in FELLER_MODELS:
@@ -105,7 +106,7 @@ def _parameters(field: str, given: Model | Mapping[str, float] | None, model: ty
 def _held(fixed: Mapping[str, float] | Collection[str], given: Values, model: type[Model]) -> Values:
     if isinstance(fixed, Mapping):
         return _parameters("fixed", fixed, model)
-    if isinstance(fixed, str):
+    if isinstance(fixed, str) or not isinstance(fixed, Collection):
         raise InvalidInput("fixed", "must be a list of names, or map names to values")
     check_names("fixed", fixed, model)
     for name in fixed:

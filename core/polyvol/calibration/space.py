@@ -7,6 +7,7 @@ large values and linear near zero, so that steps are relative and zero can still
 import cmath
 import math
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -122,7 +123,7 @@ def _box(model: type[Model], name: str, fixed: Values, bounds: Bounds) -> Box:
     if isinstance(ends, str) or not hasattr(ends, "__len__") or len(ends) != 2:
         raise InvalidInput(field, "must be a pair: the lowest value and the highest, either of which may be null")
     for end in ends:
-        if end is not None and (isinstance(end, bool | str) or math.isnan(end)):
+        if end is not None and (isinstance(end, bool) or not isinstance(end, Real) or math.isnan(end)):
             raise InvalidInput(field, "must hold numbers")
     low = allowed.low if ends[0] is None else max(float(ends[0]), allowed.low)
     high = allowed.high if ends[1] is None else min(float(ends[1]), allowed.high)

@@ -15,6 +15,7 @@ from polyvol.errors import InvalidInput
 
 WEIGHTINGS = ("equal", "spread", "vega")
 _PERCENT_ABOVE = 5.0  # of the median vol
+_LEAST_VEGA = 1e-6  # relative to that at the money: about five standard deviations out
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,10 @@ def make_surface(quotes: Quotes, screened: Screened, weighting: str) -> Surface:
     ratio = quotes.strike / screened.forward
     rows = rows[np.lexsort((ratio[rows], screened.maturity[rows]))]
     maturity, ratio, vol = screened.maturity[rows], ratio[rows], screened.vol[rows]
+    if _relative_vegas(maturity, ratio, vol).max() < _LEAST_VEGA:  # any model would fit them, with prices of nothing
+        typical = np.median(ratio)
+        message = f"are all too far from the money to fit: a typical strike is {typical:.3g} times its forward"
+        raise InvalidInput("quotes", f"{message}. Strikes are prices, in the units of the spot")
     weight = np.nan_to_num(quotes.weight[rows], nan=1.0)
     weight = np.maximum(weight / weight.max(), 1e-30)
     if weighting == "spread":

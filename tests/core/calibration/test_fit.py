@@ -225,6 +225,9 @@ def test_progress_rises_and_a_checkpoint_stops_the_work():
         ("heston", {"bounds": {"kappa": 5}}, "bounds.kappa"),
         ("heston", {"bounds": {"kappa": (math.nan, 1)}}, "bounds.kappa"),
         ("heston", {"fixed": {"sigma": 2, "kappa": 1, "theta": 0.1}, "feller": True}, "bounds"),
+        ("heston", {"bounds": {"kappa": ([1], 2)}}, "bounds.kappa"),
+        ("heston", {"fixed": None}, "fixed"),
+        ("heston", {"feller": "no"}, "feller"),
         ("heston", {"weighting": "spread"}, "weighting"),
         ("heston", {"method": "monte_carlo"}, "method"),
         ("heston", {"starts": 1.5}, "starts"),
@@ -238,3 +241,14 @@ def test_a_faulty_argument_is_named(model, options, field):
     with pytest.raises(pv.InvalidInput) as caught:
         pv.calibrate(model, MARKET, surface(), **options)
     assert caught.value.field == field
+
+
+def test_feller_leaves_room_for_theta_whatever_the_rounding():
+    for sigma, kappa in np.random.default_rng(0).uniform([0.6, 0.5], [1.2, 2.0], (12, 2)).tolist():
+        fit = pv.calibrate("heston", MARKET, surface(), feller=True, fixed={"sigma": sigma, "kappa": kappa})
+        assert fit.model.theta == pytest.approx(sigma**2 / (2 * kappa), rel=1e-6)
+
+
+def test_strikes_given_as_moneyness_are_refused_and_not_fitted_perfectly():
+    with pytest.raises(pv.InvalidInput, match="too far from the money"):
+        pv.calibrate("heston", MARKET, changed(surface(), strike=surface().strike / MARKET.spot, implied_vol=0.2))
