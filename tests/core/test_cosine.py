@@ -96,6 +96,22 @@ def test_far_strikes_converge_to_their_intrinsic_values(kind, maturity):
     np.testing.assert_allclose(result.price, np.maximum(strikes - 1, 0), rtol=1e-15, atol=1e-6)
 
 
+def test_a_small_positive_correlation_does_not_carry_the_state_through_a_cut():
+    """The values are from simulation, to ± 0.015."""
+    model = pv.Garch(v0=0.4, kappa=3, theta=0.4, nu=0, gamma=3, rho=0.1)
+    rates, dividends = (
+        pv.Curve(times=[0.1, 0.4, 2], rates=[0.01, 0.04, 0.05]),
+        pv.Curve(times=[0.2, 1], rates=[0.03, 0.01]),
+    )
+    market = pv.Market(spot=100, rate=rates, dividend_yield=dividends)
+    for contract, simulated in (
+        (pv.ForwardStart(side="call", start=0.5, maturity=1, strikes=[1]), 16.758),
+        (pv.Asian(side="call", average="geometric", fixings=np.arange(1, 13) / 12, strikes=[100]), 12.893),
+    ):
+        result = PRICER.price(model, market, contract, method="cosine")
+        assert result.converged and result.price == pytest.approx([simulated], abs=0.015)
+
+
 def test_a_variance_absorbed_at_its_lower_bound_stays_there():
     model, strikes = replace(EQUITY["jacobi"], v0=0.002, theta=0.002), np.array([0.9, 1.0, 1.1])
     result = puts(model, 1.0, strikes)

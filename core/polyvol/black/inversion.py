@@ -28,7 +28,8 @@ def _mills_polynomial() -> Floats:
         x = _CENTRE * (1 + q) / (1 - q)
         return (1 + x) * erfcx(x / math.sqrt(2)) * _ROOT_TWO_PI / 2
 
-    return chebyshev.cheb2poly(chebyshev.chebinterpolate(scaled, 23))
+    points = chebyshev.chebpts1(24)
+    return chebyshev.cheb2poly(chebyshev.chebfit(points, scaled(points), points.size - 1)).astype(np.float64)
 
 
 def _guess_table() -> Floats:

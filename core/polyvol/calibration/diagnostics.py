@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polyvol.arrays import Floats
 from polyvol.calibration.descent import Objective, Outcome
@@ -12,6 +13,7 @@ from polyvol.errors import Notice
 _QUOTE_NOISE = 1e-3  # no real quote is surer than this, even where a model happens to fit it exactly
 _SINGULAR = 1e-9
 _LISTED = 5
+_WILD_RESIDUAL, _WILD_MULTIPLE = 0.2, 8.0  # in vol, and of the median residual
 
 
 def sensitivity_to_noise(objective: Objective, outcome: Outcome, jacobian: Floats) -> Values:
@@ -62,6 +64,20 @@ def parameter_notices(
         message = f"The quotes do not determine {', '.join(loose)}: other values fit about as well.{cause}"
         notices.append(Notice("not_identified", f"{message} Use fixed or prior to settle this."))
     return notices
+
+
+def outlier_notices(rows: NDArray[np.intp], residuals: Floats) -> list[Notice]:
+    """Least squares bends the whole fit toward a wild quote, so name it. `rows` are indices in the request."""
+    sizes = np.abs(residuals)
+    wild = np.flatnonzero(sizes > max(_WILD_RESIDUAL, _WILD_MULTIPLE * np.median(sizes)))
+    if not wild.size:
+        return []
+    listed = ", ".join(str(row) for row in rows[wild[np.argsort(-sizes[wild])][:_LISTED]])
+    message = (
+        f"{wild.size} of the quotes miss the model by far more than the rest, by up to {100 * sizes.max():.0f} vol "
+        f"points, and pull the fit toward them. The worst have the index {listed}. If they are faulty, leave them out."
+    )
+    return [Notice("outliers", message)]
 
 
 def search_notices(outcome: Outcome, time_limit: float) -> list[Notice]:

@@ -50,6 +50,7 @@ def report(
             *diagnostics.search_notices(outcome, search.time_limit),
             *diagnostics.pricing_notices(missed, int(too_small.sum()), search.method),
             *diagnostics.parameter_notices(objective, outcome, model.values(), unit_errors, noise),
+            *diagnostics.outlier_notices(rows, residuals),
             *_side_notices(quotes, rows),
             # Fitted values were not typed, and nor were the curves behind quotes that bring their own forwards.
             *(notice for notice in model.notices() if notice.code != "looks_like_percentage"),

@@ -2,13 +2,13 @@
 
 Numba's own cache refuses a folder that it cannot write, even a warmed one, and it serves stale code when a callee in
 another file changes. This one reads from read-only folders, compiles in memory when it cannot save, and stamps each
-kernel with the contents of every compiled module that it can reach.
+kernel with the contents of every module that it can reach.
 """
 
 import contextlib
 import hashlib
 import os
-import sys
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -19,25 +19,24 @@ from numba.core import caching
 from numba.misc.appdirs import AppDirs
 
 _PACKAGE = Path(__file__).parent.parent
-_COMPILERS = {"kernel", "inline", "leaf", "intrinsic"}
+_IMPORT = re.compile(rb"^from (polyvol[\w.]*) import", re.MULTILINE)
 
 
-def _holds_compiled_code(module: str) -> bool:
-    return module.startswith("polyvol.") and not _COMPILERS.isdisjoint(vars(sys.modules[module]))
+@cache
+def _source(module: str) -> bytes:
+    path = _PACKAGE.parent.joinpath(*module.split("."))
+    return (path / "__init__.py" if path.is_dir() else path.with_suffix(".py")).read_bytes()
 
 
 @cache
 def _source_digest(module: str) -> str:
-    """Hash a module's source together with that of the compiled modules from which it imports."""
-    namespace = vars(sys.modules[module])
-    origins = {getattr(value, "__module__", None) or getattr(value, "__name__", "") for value in namespace.values()}
-    callees = sorted(
-        name for name in origins if isinstance(name, str) and name != module and _holds_compiled_code(name)
-    )
-    digest = hashlib.sha256(Path(namespace["__file__"]).read_bytes())
-    for name in callees:
-        digest.update(_source_digest(name).encode())
-    return digest.hexdigest()
+    """Hash a module's source with that of all it imports from the package, whose functions and constants it may use."""
+    reached, waiting = {module}, [module]
+    while waiting:
+        found = {name.decode() for name in _IMPORT.findall(_source(waiting.pop()))} - reached
+        reached |= found
+        waiting += found
+    return hashlib.sha256(b"".join(map(_source, sorted(reached)))).hexdigest()
 
 
 @cache

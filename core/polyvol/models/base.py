@@ -84,7 +84,8 @@ class Model(ABC):
         if self._may_lose_martingale():
             message = (
                 "With positive correlation the discounted price can fail to be a martingale in this model. "
-                "Puts are expected payoffs; calls follow from put-call parity and may exceed theirs."
+                "Prices keep put-call parity with the forwards, so calls and forward starts may exceed their expected "
+                "payoffs."
             )
             found.append(Notice("not_a_martingale", message))
         return found

@@ -92,7 +92,7 @@ class Valuation:
             return self.puts(1)[1]
         if payoff.base == "asset":
             return np.minimum(self.claim.strikes * self.puts(1)[1] + self.puts()[1], self.expansion.mean)
-        return self.puts()[1] if isinstance(payoff.weight, float) else self.puts()[1] * abs(payoff.weight)
+        return self.puts()[1] if isinstance(payoff.weight, float) else self.puts()[1] * np.abs(payoff.weight)
 
     def meets_floor(self, tolerance: float) -> bool:
         """A quick and sufficient test of the tolerance, which needs no vega."""
@@ -106,7 +106,7 @@ class Valuation:
         if claim.payoff.base in ("cash", "asset"):
             return np.full(claim.strikes.size, DIGITAL_ALLOWANCE * tolerance)
         allowed = allowed_errors(claim.underlying, tolerance, claim.strikes, self.puts()[0], self.expansion.mean)
-        return allowed * abs(claim.payoff.weight)
+        return allowed * np.abs(claim.payoff.weight)
 
     def _asset_puts(self) -> Floats:
         values = payoff_base("asset", self.claim.strikes, lambda n: self.puts(n)[0], 0)

@@ -252,3 +252,12 @@ def test_feller_leaves_room_for_theta_whatever_the_rounding():
 def test_strikes_given_as_moneyness_are_refused_and_not_fitted_perfectly():
     with pytest.raises(pv.InvalidInput, match="too far from the money"):
         pv.calibrate("heston", MARKET, changed(surface(), strike=surface().strike / MARKET.spot, implied_vol=0.2))
+
+
+def test_a_wild_quote_is_named():
+    quotes = surface()
+    vols = quotes.implied_vol.copy()
+    vols[7] = 3.0
+    fit = pv.calibrate("heston", MARKET, pv.Quotes(maturity=quotes.maturity, strike=quotes.strike, implied_vol=vols))
+    (notice,) = (notice for notice in fit.warnings if notice.code == "outliers")
+    assert "have the index 7" in notice.message

@@ -1,15 +1,15 @@
+import numba
 import numpy as np
 import pytest
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from polyvol.compiled import kernel
 from polyvol.expansions.monte_carlo.branch_free import LANES, exp
 from polyvol.expansions.monte_carlo.bridge import bridge_over, cross
 from polyvol.expansions.monte_carlo.sobol import INDEX_BITS, direction_numbers, fill_centred, quantile_table, to_normals
 
 
-@kernel
+@numba.njit
 def _fill(directions, keys, block, quantiles, centred, normals):
     for row in range(keys.size):
         fill_centred(directions, row, keys[row], block, centred)
@@ -17,12 +17,12 @@ def _fill(directions, keys, block, quantiles, centred, normals):
         to_normals(quantiles, normals, row)
 
 
-@kernel
+@numba.njit
 def _cross(bridge, normals, walk):
     cross(bridge, normals, walk)
 
 
-@kernel
+@numba.njit
 def _exp(x):
     return exp(x)
 

@@ -54,7 +54,7 @@ def _step(matrix: Floats, size: int, weights: Floats, start: Floats, at: int, st
     for i in range(size):
         store(total, i, multiply_add(load(start, at + i), weights[degree], 0.0))
     for j in range(degree - 1, -1, -1):
-        solve(matrix, size, np.bool_(False), total, stages, j * size)
+        solve(matrix, size, False, total, stages, j * size)
         for i in range(size):
             rest = multiply_add(load(start, at + i), weights[j], 0.0) - load(total, i)
             store(total, i, multiply_add(load(stages, j * size + i), 2.0, rest))
@@ -78,7 +78,7 @@ def _step_adjoint(
         store(power, i, load(adjoint, i))
         store(adjoint, i, multiply_add(load(power, i), weights[0], 0.0))
     for j in range(weights.size - 1):
-        solve(matrix, size, np.bool_(True), power, solved, np.int64(0))
+        solve(matrix, size, True, power, solved, 0)
         for i in range(size):
             left = multiply_add(load(solved, i), 2 * tau, 0.0)
             first, second = differentiate_at(derivatives, i, stages, j * size)
@@ -123,7 +123,7 @@ def _write_state_rows(
         store(u, end, value)
     value = slope = bend = repeated(0.0)
     for node in range(points.size):
-        first, second = differentiate_at(derivatives, node, u, np.int64(0))
+        first, second = differentiate_at(derivatives, node, u, 0)
         weight, stretch = readout[node], grid[STRETCH, node]
         value, slope = multiply_add(load(u, node), weight, value), multiply_add(first, weight * stretch, slope)
         bend = multiply_add(first, weight * grid[BENDING, node], multiply_add(second, weight * stretch**2, bend))

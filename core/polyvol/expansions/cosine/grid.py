@@ -164,6 +164,9 @@ def make_grid(
     for node, y, end, inward in ((0, low, lower, 1.0), (points.size - 1, high, upper, -1.0)):
         grid[STATE, node] = y
         drift, cell = inward * drift_at(coefficients, y), abs(grid[STATE, node + int(inward)] - y)
+        # The term in z is a drift too, and with a positive correlation it carries the state out of a distant cut.
+        tilt = period_terms(periods, 0, zetas[0])[0].real
+        drift += min(inward * tilt * covariance_at(coefficients, root, y), 0.0)
         # Where the inward drift swamps the noise within one cell, the equation itself is the better condition.
         if y != end and not drift * cell > diffusion_at(coefficients, y):
             grid[KEEPS_NOISE, node] = 0.0

@@ -16,7 +16,8 @@ from polyvol.expansions.cosine.transform import mean_tangents, tangent_rows
 from polyvol.models import Model
 
 _MAX_NODES = 512
-_SCALE = 10.0
+_SCALE = 10.0  # over the width of the law: the frequency at which the nodes turn from even to geometric
+_FURTHER = 4.0
 _PEAK_SHARES = (0.7, 1.0, 0.45, 0.0)  # of the final turning rate of u, in the order tried
 _AMPLE_SCORE = 0.02  # a block this accurate suggests that the next may start a rung lower
 _BYTES_PER_BLOCK = 1024
@@ -88,7 +89,8 @@ class SolvedTransform:
         def rows(block: Block | None) -> Complexes:
             assert block is not None
             checkpoint()
-            table = solver.table(block.zetas, block.exponent, block.level, directions)
+            # Derivatives weigh the far states more than u does, so their grid reaches further.
+            table = solver.table(block.zetas, block.exponent + _FURTHER, block.level, directions)
             return tangent_rows(problem, table, block.zetas)
 
         means = mean_tangents(problem, model, lambda: rows(self._at_one))

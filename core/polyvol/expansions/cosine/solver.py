@@ -98,12 +98,12 @@ class Solver:
         return table if np.abs(table[0]).max() < 1e3 else np.full_like(table, 2.0 + level)
 
     def _shifts(self, zetas: Complexes) -> Complexes:
-        """A guess at log E[exp(ζU/mean)] per year, taken out of a variance's equation so that u turns and grows less."""
+        """A guess at log E[exp(ζU/mean)] per year, taken out of a variance's equation so that u moves less."""
         problem = self._problem
         least = min(variance_at(problem.dynamics.coefficients, self._centre) * self._horizon / problem.unit, 0.999)
         shape = ((1 - least) / problem.deviation) ** 2  # of a shifted Gamma law
         phases = least * zetas.imag + shape * np.arctan(zetas.imag * (1 - least) / shape)
-        return (zetas.real + 1j * phases) / self._horizon
+        return np.asarray(zetas.real + 1j * phases, np.complex128) / self._horizon
 
     def _cost(self, zetas: Complexes, level: int) -> tuple[int, float]:
         """Time steps in a period, and the work of a solve."""

@@ -35,15 +35,16 @@ def find_window(
     for index in range(_POINTS):
         levels[index] = money + index * spacing
     damped = periodic_sums(coefficients, period, levels)[0]
-    gap = 0
     for index in range(_POINTS):
         k = levels[index]
         lift = math.exp(growth * k)
         intrinsic = k * (1 + r) + period * r * (1 + r) if unit else -mean * (1 + r) - lift * lift * r
         damped[index] = abs(damped[index] - intrinsic / lift)
-        if damped[index] <= damped[gap]:
-            gap = index
-    gap = min(max(gap, 2), _POINTS - 2)
+    gap, least = 2, math.inf
+    for index in range(2, _POINTS - 1):  # a variance's law begins so abruptly that the gap must keep clear of it
+        depth = damped[index] + (damped[index + 1] if unit else 0.0)
+        if depth <= least:
+            gap, least = index, depth
     rounding = _ROUNDING * (abs(coefficients[0, 0]) + coefficients.shape[1] ** 0.5)
     overlap = max(damped[gap] - rounding, 0.0)
     error += rounding
