@@ -104,7 +104,7 @@ def test_fixed_and_bounds_hold_exactly():
     [("jacobi", {"v_min": 0.04}), ("jacobi", {"v_max": 0.045}), ("garch", {"nu": -0.08}), ("hull_white", {"nu": -0.3})],
 )
 def test_a_fixed_parameter_confines_those_tied_to_it(name, fixed):
-    fit = pv.calibrate(name, MARKET, surface(maturities=(0.25, 1.0)), fixed=fixed, starts=1, tolerance=1e-3)
+    fit = pv.calibrate(name, MARKET, surface(maturities=(0.25, 1.0)), fixed=fixed, tolerance=1e-3)
     assert fixed.items() <= fit.model.values().items()
     assert fit.converged
     assert fit.rmse_vol < 0.05
