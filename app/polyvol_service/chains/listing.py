@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from typing import Literal
 
 from polyvol.market import Curve
 from polyvol_service.chains.text.symbols import Venue
@@ -18,7 +19,7 @@ class Option:
     sheet: str = ""
     expiry: Expiry | None = None
     strike: float | None = None
-    relative: bool = False  # the strike is a multiple of the spot
+    relative: Literal["", "spot", "forward"] = ""  # what the strike is a multiple of
     side: str = ""
     bid: float | None = None
     ask: float | None = None
@@ -58,7 +59,9 @@ class Titles:
 
     spot: float | None = None
     time: Moment | None = None
+    unread_time: str | None = None  # a title that gives the time in a way that is not understood
     expiry: Expiry | None = None
+    side: str | None = None
     rate: float | Curve | None = None
     dividend_yield: float | Curve | None = None
 

@@ -16,13 +16,16 @@ from polyvol_service.chains import forwards, parity, selection, snapshot, venues
 from polyvol_service.chains.files.table import Table, show
 from polyvol_service.chains.files.unpack import read_tables
 from polyvol_service.chains.forwards import Term
-from polyvol_service.chains.layouts.header import find_header
+from polyvol_service.chains.layouts.header import find_header, sections
 from polyvol_service.chains.layouts.matrix import melt_matrix
 from polyvol_service.chains.layouts.rows import read_rows
+from polyvol_service.chains.layouts.spelling import Spelling
+from polyvol_service.chains.layouts.titles import read_titles
 from polyvol_service.chains.listing import Expiry, Listing, Option, Titles, kept
 from polyvol_service.chains.options import ReadLimits, ReadOptions
 
 _WIDEST_ROW = 1000
+_LONGEST_TITLE_SHEET = 20  # rows; a longer sheet is some other table
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,7 @@ def read_chain(data: bytes, options: ReadOptions, limits: ReadLimits, checkpoint
 
 def _list_options(tables: list[Table], options: ReadOptions, limits: ReadLimits, checkpoint: Checkpoint) -> Listing:
     """The options of every sheet that holds a table of them."""
-    listings = []
+    listings, title_sheets = [], []
     for table in tables:
         checkpoint()
         if any(len(row.cells) > _WIDEST_ROW and any(row.cells[_WIDEST_ROW:]) for row in table.rows):
@@ -70,14 +73,21 @@ def _list_options(tables: list[Table], options: ReadOptions, limits: ReadLimits,
         if header is None and (melted := melt_matrix(table, limits)):
             table, header = melted, find_header(melted)
         if header is None:
+            title_sheets += [table] if len(table.rows) <= _LONGEST_TITLE_SHEET else []
             continue
         limits.check_options((len(table.rows) - header.index - 1) * len(header.sides))
-        listings.append(listing := read_rows(table, header, options, checkpoint))
-        listing.layout = "vol_matrix" if melted else listing.layout
-        for name, curve in table.curves.items():
-            setattr(listing.titles, name, curve)
+        for section in sections(table, header):
+            listings.append(listing := read_rows(*section, options, checkpoint))
+            listing.layout = "vol_matrix" if melted else listing.layout
+            for name, curve in table.curves.items():
+                setattr(listing.titles, name, curve)
     if not listings:
         raise InvalidInput("file", _no_table(tables))
+    for table in title_sheets:
+        # Only lines such as "Spot | 4000": beside more cells, a label heads a column and not a value.
+        rows = [row for row in table.rows if sum(cell is not None for cell in row.cells) <= 2]
+        titles = read_titles(rows, Spelling(table, (), (), options))
+        listings.append(Listing("", titles=Titles(spot=titles.spot, time=titles.time)))
     whole = listings[0]
     for listing in listings[1:]:
         whole.options += listing.options
@@ -180,7 +190,18 @@ def _settle_forwards(
         )
         notices.append(Notice("likely_american", message))
     _check_forwards(terms, spot, notices)
+    for term in terms:
+        _centre_on_forward(term, spot)
     return spot
+
+
+def _centre_on_forward(term: Term, spot: float) -> None:
+    """Strikes that are multiples of the forward stood at those multiples of the spot until the forward was known."""
+    for option in term.options:
+        if option.relative == "forward":
+            if term.source == "parity":
+                raise InvalidInput("file", "gives prices by strike over forward: add a column `forward`")
+            option.strike = (option.strike or 0) * term.forward / spot
 
 
 def _check_strikes(strikes: list[float], spot: float, notices: list[Notice]) -> None:

@@ -10,11 +10,15 @@ from polyvol.validation import PRICE
 from polyvol_service.chains.forwards import Term
 from polyvol_service.chains.listing import Option, kept
 
+_FEWEST_MARKETS = 0.05  # as a share of the options that have traded
+
 
 def drop_faulty_markets(options: list[Option], notices: list[Notice]) -> None:
     """Leave each option with one kind of quote (bid and ask, a price, or a vol) or with a reason."""
     live = kept(options)
-    has_markets = any(option.bid and option.ask for option in live)
+    # Outside the session Yahoo zeroes nearly every bid, and leaves a few stale ones.
+    markets, trades = sum(bool(each.bid and each.ask) for each in live), sum(bool(each.last) for each in live)
+    has_markets = markets > _FEWEST_MARKETS * trades
     if not has_markets and not any(option.price or option.implied_vol for option in live if option.bid is None):
         _use_last_trades(live, notices)
     for option in live:
@@ -36,7 +40,7 @@ def _use_last_trades(options: list[Option], notices: list[Notice]) -> None:
     if any(option.last or option.price for option in options):
         for option in options:
             option.price, option.bid, option.ask, option.implied_vol = option.price or option.last, None, None, None
-        message = "The file has no bids, so last prices are used. They may be stale, and from different times."
+        message = "The file has few bids or none, so last prices are used. They may be stale, and from different times."
         notices.append(Notice("last_prices", message))
 
 

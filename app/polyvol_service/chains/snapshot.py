@@ -52,9 +52,9 @@ def settle_time(listing: Listing, options: ReadOptions, notices: list[Notice]) -
     if stated is None:
         if all(isinstance(option.expiry, float) for option in live):
             return None
-        raise InvalidInput(
-            "valuation_time", "is needed: the expiries are dates, and the file does not say when it was made"
-        )
+        unread = listing.titles.unread_time
+        cause = f"{unread} cannot be read as a date" if unread else "the file does not say when it was made"
+        raise InvalidInput("valuation_time", f"is needed: the expiries are dates, and {cause}")
     if any(option.venue == "deribit" for option in live):
         return _fixed(stated).astimezone(UTC)
     if not in_new_york:

@@ -43,7 +43,7 @@ def to_cell(value: object) -> Cell:
         if not (text.isascii() and text.isprintable()):
             words = unicodedata.normalize("NFKC", _COLOUR_CODE.sub("", text)).split()
             text = "".join(filter(str.isprintable, " ".join(words))).strip()
-        return None if text.lower() in _MISSING else text
+        return None if text.lower().strip("$€£ ") in _MISSING else text  # accounting formats write zero as "$ -"
     if isinstance(value, bool):
         return str(value)
     if isinstance(value, int | float):
@@ -51,6 +51,11 @@ def to_cell(value: object) -> Cell:
             return float(value)
         return None if isinstance(value, float) and math.isnan(value) else "infinity"
     return value if isinstance(value, date) else None
+
+
+def unaccented(text: str) -> str:
+    """The text without accents, and without whatever else is not ASCII."""
+    return unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
 
 
 def show(cell: Cell) -> str:

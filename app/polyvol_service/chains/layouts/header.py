@@ -1,9 +1,10 @@
 """Find a table's header, and which columns describe its calls and which its puts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from polyvol_service.chains.files.table import Cell, Row, Table
-from polyvol_service.chains.text.columns import VALUES, ranked_role, role_of, side_of
+from polyvol_service.chains.text.columns import VALUES, ranked_role, role_of, side_in, side_of
 from polyvol_service.chains.text.dates import is_date_or_tenor
 from polyvol_service.chains.text.numbers import is_number
 from polyvol_service.chains.text.symbols import parse_symbol
@@ -12,7 +13,8 @@ HEADER_SEARCH_ROWS = 100
 SAMPLE_ROWS = 50
 Columns = dict[str, int]  # role → position
 
-_PER_SIDE = VALUES | {"symbol"}
+_SIDE_ROLES = {"side", "is_call"}
+_PER_SIDE = VALUES | {"symbol", "side"}
 
 
 @dataclass
@@ -30,31 +32,56 @@ def find_header(table: Table) -> Header | None:
         names = [cell or (above.at(i) if role_of(above.at(i)) else None) for i, cell in enumerate(row.cells)]
         roles = {role_of(name).split(" ")[-1] for name in names}
         if roles & {"strike", "moneyness", "symbol", "call"} and roles & (VALUES | {"call"}):
-            sample = table.rows[index + 1 : index + 1 + SAMPLE_ROWS]
-            sides = _assign(names, above, sample)
+            sides = _assign(names, above, table.rows[index + 1 :])
             if all(_is_complete(columns) for columns in sides.values()):
                 return Header(index, names, sides)
     return None
+
+
+def sections(table: Table, header: Header) -> list[tuple[Table, Header]]:
+    """Tables that were pasted one under another repeat the header, each under titles such as an expiry or "Puts"."""
+    rows, names = table.rows, table.rows[header.index].cells
+    heads = [at for at in range(header.index, len(rows)) if rows[at].cells == names]
+    starts = [0]
+    for before, at in pairwise(heads):
+        start = at
+        while start - 1 > before and _is_title(rows[start - 1]):
+            start -= 1
+        starts.append(start)
+    if starts[1:] == heads[1:]:  # no titles: the pieces are one table
+        repeats = set(heads[1:])
+        return [(replace(table, rows=[row for at, row in enumerate(rows) if at not in repeats]), header)]
+    return [
+        (replace(table, rows=rows[start:end]), replace(header, index=at - start))
+        for at, (start, end) in zip(heads, pairwise([*starts, len(rows)]), strict=True)
+    ]
+
+
+def _is_title(row: Row) -> bool:
+    cells = [cell for cell in row.cells if cell is not None]
+    return len(cells) <= 2 and not is_number(cells[0]) and not parse_symbol(cells[0])
 
 
 def _is_complete(columns: Columns) -> bool:
     return bool(columns.keys() & VALUES and columns.keys() & {"strike", "moneyness", "symbol"})
 
 
-def _assign(names: list[Cell], above: Row, sample: list[Row]) -> dict[str, Columns]:
+def _assign(names: list[Cell], above: Row, body: list[Row]) -> dict[str, Columns]:
     found: dict[str, list[tuple[int, int]]] = {}
     for position, name in enumerate(names):
         role, rank = ranked_role(name)
-        if role := _confirmed(role, [row.at(position) for row in sample], found):
+        if role := _confirmed(role, [row.at(position) for row in body[:SAMPLE_ROWS]], found):
             found.setdefault(role, []).append((rank, position))
     # Keep each role's best spelling, at every position where it stands.
     best = {role: [at for rank, at in places if rank == min(places)[0]] for role, places in found.items()}
     shared = {role: places[0] for role, places in best.items() if " " not in role}
     doubled = {role: places for role, places in best.items() if role in _PER_SIDE and len(places) == 2}
-    beside = "side" not in best and (
+    beside = not (best.keys() - doubled.keys()) & _SIDE_ROLES and (
         doubled.keys() & VALUES or any(role.split()[-1] in VALUES for role in best if " " in role)
     )
     if not beside:
+        if not shared.keys() & _SIDE_ROLES and (at := _column_of_sides(names, body)) is not None:
+            shared["side"] = at
         return {"": _settled(shared)}
     sides: dict[str, Columns] = {}
     for half, side in enumerate(_left_to_right(names, above)):
@@ -68,6 +95,16 @@ def _assign(names: list[Cell], above: Row, sample: list[Row]) -> dict[str, Colum
     return sides
 
 
+def _column_of_sides(names: list[Cell], body: list[Row]) -> int | None:
+    """Whatever its name, a column of both "call" and "put" gives the side. One of signs needs a name that says so."""
+    sample = body[:: len(body) // SAMPLE_ROWS | 1]  # an odd step, because calls and puts may alternate
+    for at, name in enumerate(names):
+        sides = [side_in(row.at(at), role_of(name)) for row in sample]
+        if "call" in sides and "put" in sides and sides.count("") * 2 < len(sides):
+            return at
+    return None
+
+
 def _confirmed(role: str, cells: list[Cell], found: dict[str, list[tuple[int, int]]]) -> str:
     """Names such as Type, Symbol and Calls mean different things in different files: the cells decide."""
     cells = [cell for cell in cells if cell is not None]
@@ -75,6 +112,8 @@ def _confirmed(role: str, cells: list[Cell], found: dict[str, list[tuple[int, in
         side = role.split()[0] + " " if role.startswith(("call", "put")) else ""
         if any(map(parse_symbol, cells)):
             return side + "symbol"
+        if role == "call" and cells and all(str(cell).lower() in ("true", "false") for cell in cells):
+            return "is_call"
         if side:
             return side + "price" if " " not in role and any(map(is_number, cells)) else ""
         if any(map(side_of, cells)):

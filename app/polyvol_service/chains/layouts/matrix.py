@@ -7,8 +7,8 @@ from polyvol.errors import InvalidInput
 from polyvol_service.chains.files.table import Cell, Row, Table
 from polyvol_service.chains.layouts.header import HEADER_SEARCH_ROWS, SAMPLE_ROWS
 from polyvol_service.chains.options import ReadLimits
-from polyvol_service.chains.text.columns import role_of, says_percent, time_unit_of
-from polyvol_service.chains.text.dates import is_date_or_tenor
+from polyvol_service.chains.text.columns import role_of, says_forward_moneyness, says_percent, time_unit_of
+from polyvol_service.chains.text.dates import is_date_or_tenor, parse_moment
 from polyvol_service.chains.text.numbers import is_number, readings
 
 _CARRIED = ("forward", "discount", "spot", "time", "rate", "dividend_yield")  # extra rows or columns of a matrix
@@ -72,14 +72,28 @@ def _rows_are_strikes(corner: Cell, down: list[Cell], across: list[Cell]) -> boo
         return dated_across
     if named := _axis_named(corner):
         return named == "strike"
+    if (dated_across := _are_serial_dates(across)) != _are_serial_dates(down):
+        return dated_across
     sizes = [median([_size(cell) for cell in axis]) for axis in (down, across)]
     if min(sizes) < 3 and max(sizes) > 10:  # only years are that small, and years are never that large
         return sizes[0] > sizes[1]
     raise InvalidInput("file", "is a matrix with numbers on both axes: write Strike or Maturity above its first column")
 
 
+def _are_serial_dates(axis: list[Cell]) -> bool:
+    """Epochs, 20260320, or a spreadsheet's day numbers. Strikes of that last size are multiples of 50."""
+    sizes = [_size(cell) for cell in axis]
+    return all(parse_moment(size, None, 0) for size in sizes) and any(size > 1e7 or size % 50 for size in sizes)
+
+
 def _size(cell: Cell) -> float:
     return cell if isinstance(cell, float) else min(readings(str(cell)).values(), default=0.0)
+
+
+def _strike_name(corner: Cell, words: str) -> str:
+    if says_forward_moneyness(words):
+        return "forward moneyness"
+    return "moneyness" if "moneyness" in words or role_of(corner) == "moneyness" else "strike"
 
 
 def _melt(header: Row, body: list[Row], labels: int, across: list[int], titles: list[Row]) -> list[Row]:
@@ -87,6 +101,8 @@ def _melt(header: Row, body: list[Row], labels: int, across: list[int], titles: 
     words = " ".join(str(cell) for row in [*titles, header] for cell in row.cells if isinstance(cell, str)).lower()
     if re.search(r"\b(call|put|option) (price|premium)s?\b|premiums", words) and not re.search(r"vol|\biv\b", words):
         raise InvalidInput("file", "is a matrix of prices: give a matrix of implied vols, or one price in each row")
+    if re.search(r"log.?(moneyness|strike)|\b(ln|log) ?\(", words):
+        raise InvalidInput("file", "quotes vols by log moneyness: give them by strike, or by strike over spot")
     extra_columns = {
         role: at for at, cell in enumerate(header.cells) if (role := role_of(cell)) in _CARRIED and at != labels
     }.values()
@@ -94,7 +110,7 @@ def _melt(header: Row, body: list[Row], labels: int, across: list[int], titles: 
     body = [row for row in body if role_of(row.at(labels)) not in _CARRIED]
     by_strike = _rows_are_strikes(corner, [row.at(labels) for row in body], [header.at(at) for at in across])
     names: list[Cell] = [
-        "moneyness" if "moneyness" in words or role_of(corner) == "moneyness" else "strike",
+        _strike_name(corner, words),
         f"expiry ({time_unit_of(corner)})",
         "implied vol (%)" if says_percent(words) else "implied vol",
         *(header.at(at) for at in extra_columns),

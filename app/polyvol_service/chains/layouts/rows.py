@@ -11,7 +11,7 @@ from polyvol_service.chains.layouts.spelling import Spelling
 from polyvol_service.chains.layouts.titles import read_titles
 from polyvol_service.chains.listing import Listing, Option
 from polyvol_service.chains.options import ReadOptions
-from polyvol_service.chains.text.columns import VALUES, role_of, side_of
+from polyvol_service.chains.text.columns import VALUES, role_of, says_forward_moneyness, side_in, side_of
 from polyvol_service.chains.text.dates import is_date_or_tenor
 from polyvol_service.chains.text.numbers import Unreadable, is_percentage
 from polyvol_service.chains.text.symbols import Symbol, parse_symbol
@@ -62,7 +62,8 @@ class _SideReader:
 
     def __init__(self, table: Table, header: Header, side: str, spelling: Spelling, listing: Listing) -> None:
         self.columns: Columns = dict(header.sides[side])
-        self.side = side or ("" if "side" in self.columns else side_of(table.name))
+        self.side_role = next((role for role in ("side", "is_call") if role in self.columns), "")
+        self.side = side or ("" if self.side_role else listing.titles.side or side_of(table.name))
         self.names, self.sheet, self.spelling, self.listing = header.names, table.name, spelling, listing
         self.width = len(header.names) if table.separator else None
         if not self.columns.keys() & {"expiry", "symbol"} and listing.titles.expiry is None:
@@ -102,7 +103,7 @@ class _SideReader:
             self._identify(option, row, symbol)
             self._quote(option, row)
             self._context(option, row)
-            if "side" in self.columns and not option.side and option.mid is not None and symbol is None:
+            if self.side_role and not option.side and option.mid is not None and symbol is None:
                 raise Unreadable("the row has a price, but does not say whether of a call or a put")
         except Unreadable as error:
             option.drop("unreadable", f"{error}.")
@@ -120,14 +121,16 @@ class _SideReader:
         option.root = str(row.at(columns.get("underlying")) or "").upper().lstrip("^$")
         cell = row.at(columns.get("strike", columns.get("moneyness")))
         option.strike = self.spelling.number(cell, row.number)
-        option.relative = "strike" not in columns or is_percentage(cell)
+        if "strike" not in columns or is_percentage(cell):
+            name = self.names[columns["strike" if "strike" in columns else "moneyness"]]
+            option.relative = "forward" if says_forward_moneyness(name) else "spot"
         if option.strike and option.relative and (is_percentage(cell) or option.strike > 10):
             option.strike /= 100
         option.expiry = self.listing.titles.expiry
         if "expiry" in columns:
             option.expiry = self.spelling.expiry(row.at(columns["expiry"]), self.scales["expiry"], row.number)
-        if (cell := row.at(columns.get("side"))) is not None:
-            option.side = side_of(cell)
+        if (cell := row.at(columns.get(self.side_role))) is not None:
+            option.side = side_in(cell, self.side_role)
             if not option.side:
                 raise Unreadable(f"{show(cell)} is neither call nor put")
         if option.strike is None or option.expiry is None:

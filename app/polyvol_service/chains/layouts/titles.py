@@ -4,14 +4,15 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 
-from polyvol_service.chains.files.table import Cell, Row
+from polyvol_service.chains.files.table import Cell, Row, show
 from polyvol_service.chains.layouts.spelling import Spelling
 from polyvol_service.chains.listing import Titles
-from polyvol_service.chains.text.columns import role_of
+from polyvol_service.chains.text.columns import role_of, side_of
 from polyvol_service.chains.text.dates import is_date_or_tenor, parse_tenor
 from polyvol_service.chains.text.numbers import Unreadable, is_number, readings
 
 _LABELLED = re.compile(r"[#\s]*([^\d:=]{1,30}0?)\s*[:=]\s*(.*)")
+_ASSIGNED = re.compile(r"(\w+) ?= ?(\S+?)[,;]?(?=\s|$)")
 _SPACED = re.compile(r".*?\b(spot|as of)\s+(.+)", re.IGNORECASE)
 
 
@@ -28,10 +29,12 @@ def read_titles(rows: list[Row], spelling: Spelling) -> Titles:
                     last = last or _number(value, spelling, row)
                 else:
                     _note(titles, role, label, _rejoined(value, following), spelling, row)
-        if len(cells) > 1 and re.fullmatch(r"[\^$.\w]+ ?\(.+\)", str(cells[0])) and is_number(cells[1]):
+        if len(cells) > 1 and re.fullmatch(r"[\^$./\w]+ ?\(.+\)", str(cells[0])) and is_number(cells[1]):
             last = last or _number(cells[1], spelling, row)
         if cells and "@" in str(cells[0]) and is_date_or_tenor(cells[0]):
             _note(titles, "time", None, cells[0], spelling, row)
+        if len(cells) == 1:
+            titles.side = side_of(cells[0]) or titles.side
     titles.spot = titles.spot or last
     return titles
 
@@ -42,14 +45,18 @@ def _pairs(cells: list[Cell]) -> Iterator[tuple[Cell, Cell, Cell]]:
     for index, cell in enumerate(cells):
         if isinstance(cell, str):
             match = _LABELLED.fullmatch(cell) or _SPACED.fullmatch(cell)
-            if match and match[2]:
+            if len(assigned := _ASSIGNED.findall(cell)) > 1:
+                yield from ((label, value, None) for label, value in assigned)
+            elif match and match[2]:
                 yield match[1], match[2], padded[index + 1]
             else:
                 yield cell, padded[index + 1], padded[index + 2]
 
 
 def _rejoined(value: Cell, following: Cell) -> Cell:
-    """An unquoted "March 13, 2026" falls into two cells."""
+    """An unquoted "March 13, 2026" or "4,000.00" falls into two cells."""
+    if re.fullmatch(r"\d{1,2},\d{3}\.\d+", number := f"{value},{following}"):
+        return number
     joined = f"{value}, {following}"
     return joined if not is_date_or_tenor(value) and is_date_or_tenor(joined) else value
 
@@ -65,6 +72,7 @@ def _note(titles: Titles, role: str, label: Cell, value: Cell, spelling: Spellin
     if role in ("spot", "underlying") and titles.spot is None and is_number(value):
         titles.spot = _number(value, spelling, row)
     elif role == "time" and titles.time is None and not spelling.options.valuation_time:
+        titles.unread_time = None if value is None else f"{show(value)} in row {row.number}"
         titles.time = spelling.moment(value, row.number)
     elif role == "expiry" and titles.expiry is None and is_date_or_tenor(value):
         titles.expiry = parse_tenor(value) or spelling.moment(value, row.number)

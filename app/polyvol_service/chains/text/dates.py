@@ -1,23 +1,22 @@
 """Dates, times and tenors as people write them. Nothing here guesses between 3 April and 4 March."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from polyvol.errors import InvalidInput
-from polyvol_service.chains.files.table import Cell, show
+from polyvol_service.chains.files.table import Cell, show, unaccented
 
 NEW_YORK = ZoneInfo("America/New_York")
 YEARS_PER = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
 
-# How month names start in English, German, French, Spanish, Portuguese, Italian and Dutch. Cboe's download is dated
-# in the language of the browser.
+# How month names start in English, German, French, Spanish, Portuguese, Italian, Dutch and the Scandinavian languages.
+# Cboe's download is dated in the language of the browser.
 _MONTH_STARTS = (
-    "jan ene gen|feb fev|mar maa mrz mrt|apr avr abr|may mai mag mei|jun juin giu|jul juil lug|aug aou ago|sep set|"
-    "oct okt out ott|nov|dec dez dic"
+    "jan ene gen|feb fev|mar maa mrz mrt|apr avr abr|may mai mag mei maj|jun juin giu|jul juil lug|aug aou ago|sep set|"
+    "oct okt out ott|nov|dec dez dic des"
 )
 _MONTHS = {start: number for number, starts in enumerate(_MONTH_STARTS.split("|"), 1) for start in starts.split()}
 _ZONES: dict[str, tzinfo] = {
@@ -28,12 +27,27 @@ _ZONES: dict[str, tzinfo] = {
         name: timezone(timedelta(hours=hours))
         for names, hours in {
             "z utc gmt wet": 0, "bst cet mez west": 1, "cest mesz eet": 2, "eest": 3, "hkt sgt": 8, "jst kst": 9,
-            "aest": 10, "aedt": 11, "brt": -3, "edt": -4, "est cdt": -5, "cst mdt": -6, "mst pdt": -7, "pst": -8,
+            "aest": 10, "aedt": 11, "brt": -3, "edt hae": -4, "est hne cdt": -5, "cst mdt": -6, "mst pdt": -7,
+            "pst": -8,
         }.items()
         for name in names.split()
     },
 }  # fmt: skip
 
+# Other ways to write a date or a time, each with the form that the patterns below read.
+_RESPELLINGS = [
+    (re.compile(pattern), plain)
+    for pattern, plain in (
+        (r"(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]", r"\1-\2-\3"),
+        (r"(?:上午|午前|오전) ?([\d:]+)", r"\1 am"),
+        (r"(?:下午|午後|오후) ?([\d:]+)", r"\1 pm"),
+        (r"\b(gmt[-+][\d:]+) (\d\d?:[\d:]+(?: [ap]m)?)", r"\2 \1"),
+        (r"\bkl\.? (\d\d?)[.:](\d\d)|\b(\d\d?) h (\d\d)", r"\1\3:\2\4"),
+        (r"^(\d+)\. (\d\d?)\. (\d+)\.?", r"\1.\2.\3"),
+        (r"^(\d{4})[-/ ]([a-z]{3,10})[-/ ](\d\d?)\b", r"\3 \2 \1"),
+        (r"\[([a-z]+)\]$| \([^)]*delayed[^)]*\)$", r"\1"),
+    )
+]
 _TIME = re.compile(
     r"(?<![\d:+])(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?(?:([ap])\.? ?m\b\.?)? ?(?:uhr )?([a-z]{1,4}\b)?"
     r" ?(?:([-+])(\d\d?):?(\d\d)?)?"
@@ -51,7 +65,8 @@ _SPREADSHEET_ZERO = datetime(1899, 12, 30)
 
 def parse_tenor(cell: Cell) -> float | None:
     """Years in a tenor such as 1M or 2 weeks."""
-    match = _TENOR.fullmatch(cell.lower()) if isinstance(cell, str) else None
+    text = cell.lower() if isinstance(cell, str) else ""
+    match = _TENOR.fullmatch("1d" if text in ("on", "o/n") else text)  # overnight
     return float(match[1].replace(",", ".")) * YEARS_PER[match[2][0]] if match else None
 
 
@@ -115,7 +130,10 @@ def _from_number(value: float) -> date | datetime | None:
 @lru_cache(maxsize=4096)
 def _from_text(text: str) -> dict[str, date | datetime]:
     """The reading under each order of day and month that allows one."""
-    text = unicodedata.normalize("NFKD", text.lower().replace("−", "-")).encode("ascii", "ignore").decode()
+    text = text.lower().replace("−", "-")
+    for pattern, plain in _RESPELLINGS:
+        text = pattern.sub(plain, text)
+    text = unaccented(text)
     clock = _TIME.search(text)
     days = _days(_AROUND.sub("", text[: clock.start()] if clock else text))
     if not clock or not days:

@@ -10,8 +10,9 @@ from polyvol_service.chains.text.dates import month_number
 Venue = Literal["us_listed", "deribit"]
 
 _OCC = re.compile(r"(?:O:|\.)?([A-Z][A-Z0-9.]{0,5}?) *(\d\d)(\d\d)(\d\d)([CP])(\d{8})")
-# "11 Jan 1075.00 (SPXW1128A1075-E)": root, year, day, a letter for month and side, strike, exchange.
-_OLD_CBOE = re.compile(r"\d\d \w{3} ([\d.,]+) \(([A-Z]+\d?)(\d\d)(\d\d)([A-X])[\d.,]+(?:-\w+)?\)")
+# "11 Jan 1075.00 (SPXW1128A1075-E)": root, year, day, a letter for month and side, strike, exchange. Later files
+# start "2018 Jan 19".
+_OLD_CBOE = re.compile(r"\d{2,4} \w{3} (?:\d\d? )?([\d.,]+) \(([A-Z]+\d?)(\d\d)(\d\d)([A-X])[\d.,]+(?:-\w+)?\)")
 # "BTC-28AUG26-110000-P", or "XRP_USDC-3AUG26-0D625-C" with D for the decimal point. A future has no strike.
 _DERIBIT = re.compile(r"([A-Z_]{2,12})-(?:PERPETUAL|(\d\d?)([A-Z]{3})(\d\d)(?:-(\d+(?:D\d+)?)-([CP]))?)")
 _SIDES = {"C": "call", "P": "put"}
