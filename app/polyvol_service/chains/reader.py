@@ -84,9 +84,7 @@ def _list_options(tables: list[Table], options: ReadOptions, limits: ReadLimits,
     if not listings:
         raise InvalidInput("file", _no_table(tables))
     for table in title_sheets:
-        # Only lines such as "Spot | 4000": beside more cells, a label heads a column and not a value.
-        rows = [row for row in table.rows if sum(cell is not None for cell in row.cells) <= 2]
-        titles = read_titles(rows, Spelling(table, (), (), options))
+        titles = read_titles(table.rows, Spelling(table, (), (), options))
         listings.append(Listing("", titles=Titles(spot=titles.spot, time=titles.time)))
     whole = listings[0]
     for listing in listings[1:]:

@@ -49,6 +49,7 @@ REARRANGED = {
         ]
     ),
     "the market on its own sheet": to_workbook(market=TITLES, chain=[HEADER, *ROWS]),
+    "the market as a table of one row": to_workbook(chain=[HEADER, *ROWS], market=[*zip(*TITLES, strict=True)]),
     "titles on one line": f"# spot={SPOT} valuation_date={TODAY}\n" + to_text([HEADER, *ROWS]),
     "an unquoted comma in the spot": f"Spot: {SPOT:,.2f}\nDate: {TODAY}\n" + to_text([HEADER, *ROWS]),
     "accented names": to_text([*TITLES, ["Fälligkeit", "Basispreis", "Typ", "Geld", "Brief"], *ROWS]),
@@ -87,6 +88,11 @@ def test_old_cboe_with_the_day_in_its_descriptions():
     for expiry in EXPIRIES:
         text = text.replace(f"{expiry:%y %b} ", f"{expiry:%Y %b %d} ")
     assert read(text)["quotes"] == read(samples.old_cboe())["quotes"]
+
+
+def test_old_cboe_behind_an_index_column():
+    indexed = "\n".join(f"{index},{line}" for index, line in enumerate(samples.old_cboe().splitlines()))
+    assert read(indexed)["market"] == read(samples.old_cboe())["market"]
 
 
 def test_one_stale_market_after_hours_does_not_hide_the_last_prices():

@@ -20,8 +20,10 @@ def read_titles(rows: list[Row], spelling: Spelling) -> Titles:
     """Labelled values, as in "Spot: 100" or two cells "Spot" and "100", and the two bare lines of Cboe's old layout."""
     titles = Titles()
     last = None
-    for row in rows:
+    for row in _labels_beside_values(rows):
         cells: list[Cell] = [cell for cell in row.cells[:50] if cell is not None]
+        if cells and is_number(cells[0]):
+            del cells[0]  # the index that pandas adds
         for label, value, following in _pairs(cells):
             with suppress(Unreadable):
                 role = role_of(label)
@@ -37,6 +39,14 @@ def read_titles(rows: list[Row], spelling: Spelling) -> Titles:
             titles.side = side_of(cells[0]) or titles.side
     titles.spot = titles.spot or last
     return titles
+
+
+def _labels_beside_values(rows: list[Row]) -> list[Row]:
+    """Titles may also be a small table: a row of names over one row of values."""
+    if len(rows) != 2 or any(re.search(r"\d", str(cell)) for cell in rows[0].cells):
+        return rows
+    names, values = rows
+    return [*rows, *(Row(values.number, [name, values.at(at)]) for at, name in enumerate(names.cells[:50]) if name)]
 
 
 def _pairs(cells: list[Cell]) -> Iterator[tuple[Cell, Cell, Cell]]:
