@@ -52,7 +52,7 @@ class Settings(BaseSettings):
     quick_threads: PositiveInt = 4
     quick_queue: NonNegativeInt = 512
     quick_seconds: Seconds = 1.0
-    heavy_threads: PositiveInt = 2
+    heavy_threads: PositiveInt = 1
     heavy_queue: NonNegativeInt = 16
     calibration_processes: PositiveInt = 2
     calibration_queue: NonNegativeInt = 8

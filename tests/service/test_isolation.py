@@ -109,7 +109,7 @@ def test_a_full_heavy_queue_refuses_heavy_work_and_nothing_else(start, in_backgr
 
 
 def test_work_that_proves_slow_moves_to_the_heavy_lane(start, in_background):
-    client, service = start(quick_threads=1, quick_seconds=0.05)
+    client, service = start(quick_threads=1, quick_seconds=0.05, heavy_threads=2)
     slow = in_background(results, client, request(CALLS, CALLS | {"maturity": HELD}))
     service.pricer.wait_for_heavy_work()
     assert not results(client, request(CALLS | {"maturity": 0.03}))[0]["cached"]
