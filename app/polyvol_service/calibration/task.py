@@ -8,11 +8,10 @@ from typing import Any
 import polyvol as pv
 from polyvol.expansions.base import Checkpoint
 from polyvol_service.calibration.schemas import CalibrateRequest
+from polyvol_service.chains.document import Document
 from polyvol_service.chains.schemas import Quote
 from polyvol_service.problems import check_limit, within
 from polyvol_service.settings import Settings
-
-Document = dict[str, Any]
 
 _PASSED_ON = ("fixed", "bounds", "feller", "prior_strength", "weighting", "method", "tolerance", "starts")
 

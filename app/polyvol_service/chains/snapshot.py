@@ -1,7 +1,7 @@
 """Narrow a listing to one underlying at one time."""
 
 from collections import Counter
-from datetime import UTC, datetime, timezone
+from datetime import UTC, date, datetime, timezone
 
 from polyvol.errors import InvalidInput, Notice
 from polyvol.market import parse_date
@@ -47,7 +47,9 @@ def settle_time(listing: Listing, options: ReadOptions, notices: list[Notice]) -
         if not 1900 < given.year < 2200:
             raise InvalidInput("valuation_time", f"must be between the years 1900 and 2200, not {given.year}")
         _keep_one_day(live, given)
-        return _fixed(venues.in_new_york(given) if in_new_york and not isinstance(given, datetime) else given)
+        if isinstance(given, datetime):
+            return _fixed(given)
+        return _fixed(venues.in_new_york(given) if in_new_york else _timed(given, live))
     stated = _keep_one_day(live, None) or listing.titles.time
     if stated is None:
         if all(isinstance(option.expiry, float) for option in live):
@@ -84,6 +86,12 @@ def _keep_one_day(options: list[Option], wanted: Moment | None) -> Moment | None
             if option.time and day_of(option.time) != day_of(wanted):
                 option.drop("other_day", f"The quote is from {day_of(option.time)}.")
     return last
+
+
+def _timed(day: date, options: list[Option]) -> Moment:
+    """The user's bare date takes the expiries' time of day. A file's does not: it may be a snapshot at midnight."""
+    expiry = next((each for each in map(venues.expiry_moment, options) if isinstance(each, datetime)), None)
+    return day if expiry is None else datetime.combine(day, expiry.timetz())
 
 
 def _fixed(moment: Moment) -> datetime:

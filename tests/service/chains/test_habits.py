@@ -131,6 +131,16 @@ def test_strikes_over_the_forward_follow_each_expiry():
     assert [quote["strike"] for quote in chain["quotes"]] == pytest.approx(np.outer(forwards, [0.9, 1.1]).ravel())
 
 
+def test_a_column_under_an_unknown_tenor_is_listed_as_left_out():
+    chain = read("Strike,1M,1Y,1Y6M\n90,0.22,0.21,0.2\n110,0.19,0.18,0.17\n", spot=100)
+    assert [(row["strike"], row["reason"]) for row in chain["dropped"]] == [(90, "unreadable"), (110, "unreadable")]
+
+
+def test_a_bare_date_counts_whole_days_to_expiries_with_a_time():
+    chain = read(with_dates("%Y-%m-%d 16:00:00-05:00"), **WHEN)
+    assert [term["maturity"] for term in chain["expiries"]] == pytest.approx([*map(samples.years, EXPIRIES)])
+
+
 def test_log_moneyness_is_refused():
     with pytest.raises(InvalidInput, match="log moneyness"):
         read("log moneyness,1M,1Y\n0.5,0.22,0.21\n1,0.19,0.18\n", spot=100)

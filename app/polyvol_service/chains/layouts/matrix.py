@@ -109,6 +109,9 @@ def _melt(header: Row, body: list[Row], labels: int, across: list[int], titles: 
     extra_rows = {role: row for row in body if (role := role_of(row.at(labels))) in _CARRIED}.values()
     body = [row for row in body if role_of(row.at(labels)) not in _CARRIED]
     by_strike = _rows_are_strikes(corner, [row.at(labels) for row in body], [header.at(at) for at in across])
+    # A heading such as "1Y6M" is not understood, but its vols must be listed as left out and not vanish.
+    odd = [at for at, cell in enumerate(header.cells) if re.match(r"\W*\d", str(cell)) and at != labels]
+    across = sorted({*across, *odd})
     names: list[Cell] = [
         _strike_name(corner, words),
         f"expiry ({time_unit_of(corner)})",
