@@ -178,3 +178,19 @@ def test_where_there_is_no_series(model, underlying, options, code):
     with pytest.raises(pv.PricingError) as caught:
         build(model, underlying, options)
     assert caught.value.code == code
+
+
+@pytest.mark.parametrize("sigma", [0.002, 0.01, 0.03])
+@pytest.mark.parametrize("maturity", [0.02, 0.5])
+def test_a_drifting_variance_with_little_noise_agrees_with_the_closed_form(sigma, maturity):
+    pricer, market = pv.Pricer(), pv.Market(spot=1)
+    model = pv.Heston(v0=0.09, kappa=4.0, theta=0.2, sigma=sigma, rho=0.0)
+    fair = pricer.price(model, market, pv.VarianceSwap(maturity=maturity, strikes=[0])).fair_variance
+    strikes = fair + sigma * np.sqrt(maturity * fair) / 4 * np.linspace(-6, 6, 25)
+    calls = pv.VarianceOption(side="call", maturity=maturity, strikes=strikes)
+    series = pricer.price(model, market, calls, sensitivities="all")
+    exact = pricer.price(model, market, calls, method="cosine", tolerance=1e-6, sensitivities="all")
+    assert series.converged and series.method == "polynomial"
+    assert (np.abs(series.price - exact.price) <= series.error_estimate + exact.error_estimate).all()
+    for name, expected in exact.sensitivities.items():
+        np.testing.assert_allclose(series.sensitivities[name], expected, atol=0.02 * np.abs(expected).max() + 1e-12)

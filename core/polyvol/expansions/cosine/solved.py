@@ -182,7 +182,7 @@ class SolvedTransform:
             checkpoint()
             self._solver.refine(block)
         self._frame = self._frame._replace(mean=min(max(float(block.values[0].real), 1e-300), 1.0))
-        self.mean_error = float(block.errors[0])
+        self.mean_error = float(block.errors[0]) + 1e-3 * budget.slope  # the gap in one value can vanish by chance
 
 
 @kernel

@@ -22,6 +22,7 @@ from polyvol.expansions.polynomial.univariate import (
     NAMED_AUXILIARY_ORDER,
     default_expansion,
     named_series,
+    nearly_gaussian,
     strike_grid,
 )
 from polyvol.expansions.polynomial.variable import LEAST_ORDER, Variable, require_polynomial
@@ -40,6 +41,7 @@ _SHARP_ENOUGH = 1.5e-5  # an error in P(U < x) that leaves gamma and the sensiti
 _MARGIN = 0.9  # for what may happen between two points of the grid
 _CALM_STATE = 0.25  # moves of GARCH's variance, over its level, up to which its sensitivity to ρ is good to 1%
 _FINE_GRID = standard_grid(4 * (GRID_SIZE - 1) + 1)  # it holds every corner of the error bound
+_DEFAULTS = PolynomialOptions()
 _NAMED_SETTINGS = (
     "With named settings, the error is the distance from the default polynomial series plus that one's own error, "
     "which is large where heavy tails make the series diverge. Try the default settings, or use method auto."
@@ -92,6 +94,8 @@ def attempt(
         except PricingError:
             return None
         passes = _passes(expansion, underlying, strike_grid(variable, statistics, _FINE_GRID)[0], tolerance)
+        if not passes and options == _DEFAULTS and (simple := nearly_gaussian(variable, statistics)):
+            return simple if _central_error(simple) <= underlying.floor(tolerance, simple.mean) else None
     return expansion if passes else None
 
 
@@ -110,6 +114,10 @@ def _is_default(options: PolynomialOptions) -> bool:
     return options.order is None and options.auxiliary is None
 
 
+def _central_error(expansion: PolynomialExpansion) -> float:
+    return float(expansion.errors(np.array([expansion.mean]), 0)[0])
+
+
 def _univariate(
     variable: Variable,
     statistics: Statistics,
@@ -121,6 +129,8 @@ def _univariate(
     if options.order:
         variable.limit_work(options.order)
     default = default_expansion(variable, statistics, max(HIGHEST_DEFAULT_ORDER, options.order or 0))
+    if (simple := nearly_gaussian(variable, statistics)) and not _central_error(default) <= _central_error(simple):
+        default = simple
     is_exact = options.payoff_coefficients == "exact"
     if is_exact and _is_default(options):
         return default

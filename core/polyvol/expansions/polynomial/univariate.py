@@ -10,7 +10,7 @@ from polyvol.expansions.moments.exponential import GROWTH_PER_STEP
 from polyvol.expansions.polynomial.auxiliary import auxiliary_density
 from polyvol.expansions.polynomial.check import SAFETY, Envelope, safety_factor, standard_grid, truncation
 from polyvol.expansions.polynomial.expansion import PolynomialExpansion
-from polyvol.expansions.polynomial.options import PolynomialOptions
+from polyvol.expansions.polynomial.options import GaussianComponent, Mixture, PolynomialOptions
 from polyvol.expansions.polynomial.series import Series, Terms, mean_terms
 from polyvol.expansions.polynomial.variable import LARGEST_LOG, LEAST_ORDER, Variable, moments_out_of_range
 
@@ -18,6 +18,9 @@ HIGHEST_DEFAULT_ORDER = 24
 NAMED_AUXILIARY_ORDER = 20  # the paper's choice
 _LEAST_TANGENT_ORDER = 14
 GRID_SIZE = 32
+_SLIGHT_DEPARTURE = 0.2  # skewness plus excess kurtosis
+_FAINTEST_NOISE, _LARGEST_VARIANCE = 1e-7, 1e3  # of the mean, and annualised: beyond them no series is needed or fits
+_ROUNDED_MOMENTS = 1e-4
 _GRID = standard_grid(GRID_SIZE)
 _WEIGHT_SAFETY = 10.0  # far strikes depend on higher powers of the state than a forward start's remainder measures
 
@@ -42,6 +45,27 @@ def default_expansion(variable: Variable, statistics: Statistics, highest: int) 
     # Exploding moments take several steps. Sensitivities need fewer digits than prices, and do without the last terms.
     tangent_order = min(max(variable.highest_order(order, GROWTH_PER_STEP), _LEAST_TANGENT_ORDER), order)
     return PolynomialExpansion(terms.truncated(order, tangent_order), envelope, mean, shortfall)
+
+
+def nearly_gaussian(variable: Variable, statistics: Statistics) -> PolynomialExpansion | None:
+    """For an integrated variance with little noise, the series to order 2 around its own Gaussian.
+
+    Where such a variance also drifts, its high moments are lost in rounding and the default series cannot settle. But
+    its cumulants fall off fast, so the Edgeworth terms in the skewness and the kurtosis bound what is left out.
+    """
+    mean, variance, skewness, kurtosis = statistics
+    departure = abs(skewness) + abs(kurtosis - 3)
+    if variable.is_log or not departure < _SLIGHT_DEPARTURE:
+        return None
+    std, length = math.sqrt(variance), variable.length
+    if std < _FAINTEST_NOISE * mean or not mean / length < _LARGEST_VARIANCE:
+        return None
+    gaussian = Mixture(components=[GaussianComponent(weight=1.0, mean=mean / length, std=std / length)])
+    series = named_series(variable, statistics, PolynomialOptions(auxiliary=gaussian), 2)
+    # The skewness moves a put by at most 0.04 deviations for each unit, and a probability by 0.07.
+    errors = np.outer([0.04 * std, 0.07], [SAFETY * departure + _ROUNDED_MOMENTS] * 2)
+    envelope = Envelope(np.array([mean / 2, 2 * mean]), errors, std / mean)
+    return PolynomialExpansion(series, envelope, mean, "The variance is almost certain; a looser tolerance would do.")
 
 
 def named_series(variable: Variable, statistics: Statistics, options: PolynomialOptions, order: int) -> Series:
