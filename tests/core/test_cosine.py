@@ -112,6 +112,14 @@ def test_a_small_positive_correlation_does_not_carry_the_state_through_a_cut():
         assert result.converged and result.price == pytest.approx([simulated], abs=0.015)
 
 
+def test_a_variance_that_lingers_at_both_bounds_agrees_with_simulation():
+    model = pv.Jacobi(v0=0.0145, kappa=0.31, theta=0.021, sigma=0.83, rho=-0.2, v_min=0.0009, v_max=0.037)
+    calls = pv.VarianceOption(side="call", maturity=1.0, strikes=[0.002, 0.015, 0.035])
+    result = PRICER.price(model, UNIT, calls)
+    assert result.converged
+    assert_agree(result, PRICER.price(model, UNIT, calls, method="monte_carlo", tolerance=3e-3))
+
+
 def test_a_variance_absorbed_at_its_lower_bound_stays_there():
     model, strikes = replace(EQUITY["jacobi"], v0=0.002, theta=0.002), np.array([0.9, 1.0, 1.1])
     result = puts(model, 1.0, strikes)

@@ -36,12 +36,12 @@ _MAX_STEPS = 200
 
 def find_centre(dynamics: Dynamics) -> float:
     """The state at which the variance is least."""
-    variance = np.trim_zeros(dynamics.coefficients[VARIANCE : covariance_offset(dynamics.coefficients)], "b")
-    candidates = [dynamics.coefficients[Y0], *(end for end in (dynamics.lower, dynamics.upper) if abs(end) < 1e6)]
-    if variance.size == 3:
+    y0, variance = dynamics.coefficients[Y0], dynamics.coefficients[VARIANCE : covariance_offset(dynamics.coefficients)]
+    candidates = [y0, *(end for end in (dynamics.lower, dynamics.upper) if abs(end) < 1e6)]
+    if variance.size == 3 and variance[2]:
         candidates.append(-variance[1] / (2 * variance[2]))
     elif variance.size > 3:
-        candidates.extend(poly.polyroots(poly.polyder(variance)).real)
+        candidates.extend(poly.polyroots(poly.polytrim(poly.polyder(variance))).real)
     inside = (float(y) for y in candidates if dynamics.lower <= y <= dynamics.upper)
     return min(inside, key=lambda y: variance_at(dynamics.coefficients, y))
 

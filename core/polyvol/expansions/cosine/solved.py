@@ -15,10 +15,11 @@ from polyvol.expansions.cosine.solver import Block, Solver
 from polyvol.expansions.cosine.transform import mean_tangents, tangent_rows
 from polyvol.models import Model
 
-_MAX_NODES = 512
+_MAX_NODES = 1024
 _SCALE = 10.0  # over the width of the law: the frequency at which the nodes turn from even to geometric
+_EVEN_NODES = 80.0  # where the law has two peaks, this many nodes are about evenly spaced
 _FURTHER = 4.0
-_PEAK_SHARES = (0.7, 1.0, 0.45, 0.0)  # of the final turning rate of u, in the order tried
+_PEAK_SHARES = (0.0, 0.7, 1.0, 0.45)  # of the final turning rate of u, in the order tried
 _AMPLE_SCORE = 0.02  # a block this accurate suggests that the next may start a rung lower
 _BYTES_PER_BLOCK = 1024
 _NO_CHANGE = np.zeros(1)
@@ -61,10 +62,7 @@ class SolvedTransform:
         if problem.mean is None:
             self._solve_mean(budget, digits, checkpoint)
         if not self._blocks:
-            # The error of interpolation falls as exp(−π·angle/h), where u decays within `angle` of the real line.
-            angle = (math.pi / 4 + min(math.pi / 4, math.acos(problem.correlation))) / 2
-            angle /= 1 + 2 * min(problem.deviation, 0.4) if problem.unit else 1  # a variance's tail is heavier
-            self._frame = self._frame._replace(spacing=math.pi * angle / (digits + 1))
+            self._frame = self._first_frame(digits)
             self._add(0, 1, digits, round(digits / 5) + bool(problem.unit), budget, checkpoint)
         while True:
             self._extend(digits, budget, checkpoint)
@@ -96,6 +94,16 @@ class SolvedTransform:
         means = mean_tangents(problem, model, lambda: rows(self._at_one))
         densities = to_densities(self._gather([rows(block) for block in self._blocks]), 0.0, means, self._frame)
         return interpolate(densities, 0.0, means, self._frame, step, count), means
+
+    def _first_frame(self, digits: float) -> Frame:
+        problem = self._problem
+        if height := self._solver.sticky_height:  # a peak at each end of the law: u beats, and needs even nodes
+            step = 3 / (6 * problem.deviation + height / 2)
+            return self._frame._replace(scale=_EVEN_NODES * step, spacing=1 / _EVEN_NODES)
+        # The error of interpolation falls as exp(−π·angle/h), where u decays within `angle` of the real line.
+        angle = (math.pi / 4 + min(math.pi / 4, math.acos(problem.correlation))) / 2
+        angle /= 1 + 2 * min(problem.deviation, 0.4) if problem.unit else 1  # a variance's tail is heavier
+        return self._frame._replace(spacing=math.pi * angle / (digits + 1))
 
     def _has_room(self, nodes: int) -> bool:
         return self._nodes.size + nodes <= _MAX_NODES and self._solver.has_work_left

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial import polynomial as poly
 
 from polyvol.arrays import Complexes, Floats
 from polyvol.compiled.lanes import WIDTH
@@ -11,11 +12,12 @@ from polyvol.expansions.cosine.collocation import solve_block
 from polyvol.expansions.cosine.grid import find_centre, make_grid
 from polyvol.expansions.cosine.ladder import NODES, rung
 from polyvol.expansions.cosine.problem import LENGTH, Problem
-from polyvol.models.dynamics import DRIFT, Y0, variance_at
+from polyvol.models.dynamics import DIFFUSION, DRIFT, Y0, variance_at
 
 _MAX_WORK = 1e9  # multiply-adds on Lanes for one transform: a couple of seconds
 _SECTORS = (0.6, 1.0, 1.5, 2.2, 3.0)
-_MAX_STEPS = 64
+_STICKY = 0.05  # the drift off an end over the slope of the diffusion there; ½ is Feller's condition
+_MAX_STEPS = 512
 _NOISE = 1e-13  # rounding in u, until mean reversion makes the equation stiff
 _EXPONENT_STEP = 1.4  # each rung cuts its grid where paths are four times rarer
 _BEST_RATIO, _WORST_RATIO = 0.26, 0.7
@@ -43,6 +45,7 @@ class Solver:
         self._horizon = float(problem.periods[:, LENGTH].sum())
         self._spectrum = (1.0, 0.3) if problem.unit else (_sector(problem), 0.1)
         self._noise = _NOISE * (1 - problem.dynamics.coefficients[DRIFT + 1] * self._horizon / 100)
+        self.sticky_height = _sticky_height(problem, self._horizon)
         self._work = 0.0
 
     @property
@@ -115,8 +118,22 @@ class Solver:
             drift /= 1 - coefficients[DRIFT + 1] * self._horizon / 4
             frequency = zetas[-1].imag * problem.deviation
             turn = min(frequency, 1.4 * 2**level) + min(frequency, 5.0) * drift / problem.deviation
+            turn = max(turn, zetas[-1].imag * self.sticky_height)
             steps = min(max(steps, math.ceil(turn / 8)), _MAX_STEPS)
         return steps, len(problem.periods) * nodes * nodes * (nodes / 3 + steps * weights.size)
+
+
+def _sticky_height(problem: Problem, horizon: float) -> float:
+    """The top of an integrated variance's range, in means, if the state lingers at its upper end; else 0.
+
+    Paths that stay there make u turn at that rate however high the frequency, and little damps them.
+    """
+    coefficients, lower, upper, _ = problem.dynamics
+    if not problem.unit or math.isinf(upper - lower):
+        return 0.0
+    drift, noise = poly.polyval(upper, coefficients[DRIFT:DIFFUSION]), coefficients[DIFFUSION + 2] * (upper - lower)
+    lingers = drift > _STICKY * noise and -noise * horizon > (upper - lower) / 2  # it is reached, and holds the state
+    return variance_at(coefficients, upper) * horizon / problem.unit if lingers else 0.0
 
 
 def _sector(problem: Problem) -> float:
