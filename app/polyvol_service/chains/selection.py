@@ -95,8 +95,13 @@ def _drop_uninvertible(terms: list[Term], market: Market) -> None:
 
 
 def _drop_in_the_money(term: Term) -> None:
-    """Their prices are mostly intrinsic value. They stay only where the file lists nothing on the other side."""
+    """Their prices are mostly intrinsic value. They stay only where the file lists nothing on the other side.
+
+    Even then an exchange's quotes go if the forward is only assumed, since its whole error would land in their vols.
+    """
     listed = {option.side for option in term.options}
+    if term.source == "spot" and any(option.venue for option in term.options):
+        listed = {"call", "put"}
     quoted = {(option.strike, option.side) for option in kept(term.options)}
     for option in kept(term.options):
         outside = "call" if (option.strike or 0) >= term.forward else "put"

@@ -168,3 +168,10 @@ def test_doubtful_files_are_read_with_a_warning():
     assert [quote["price"] for quote in closed["quotes"]] == pytest.approx(
         [samples.price(*option) for option in samples.out_of_the_money()], abs=0.0051
     )
+
+
+def test_listed_calls_alone_keep_only_those_out_of_the_money_until_the_forward_is_known():
+    header, *rows = samples.yfinance().splitlines()
+    data = "\n".join([header, *(row for row in rows if "C0" in row.split(",")[0])])
+    assert min(quote["strike"] for quote in read(data, spot=samples.SPOT)["quotes"]) >= samples.SPOT
+    assert min(quote["strike"] for quote in read(data, spot=samples.SPOT, rate=0.04)["quotes"]) < samples.SPOT
