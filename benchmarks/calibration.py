@@ -23,6 +23,7 @@ from polyvol_service.settings import Settings
 
 EXAMPLE = Path(__file__).parents[1] / "examples" / "chain.csv"
 SPOT = 100.0
+HESTON_SPEED_UP, MOST_TIMES_SLOWER = 3, 30
 LAGUERRE_NODES = 32  # QuantLib's default is 144
 
 
@@ -74,7 +75,8 @@ def best_time(calibrate: Callable[[], float], budget: float = 1.5) -> tuple[floa
     return min(times), rmse
 
 
-def run(quote_file: Path | None = None) -> None:
+def run(quote_file: Path | None = None) -> bool:
+    """Print each fit. Returns whether the targets are met, which are set for a market's surface, not the example."""
     quotes = load(quote_file or EXAMPLE)
     print(
         f"Calibration to {(quote_file or EXAMPLE).name}: {len(quotes)} quotes, {len(set(quotes.maturity))} maturities"
@@ -82,11 +84,14 @@ def run(quote_file: Path | None = None) -> None:
     peer, peer_rmse = best_time(quantlib_heston(quotes))
     print(f"{'':24}{'ms':>10}{'RMSE (vol points)':>20}  against QuantLib's Heston")
     print(f"{'QuantLib heston':24}{1e3 * peer:10.1f}{100 * peer_rmse:20.4f}")
+    met = True
     for name in FITTED_MODELS:
         seconds, rmse = best_time(partial(polyvol_fit, name, quotes))
+        met &= seconds <= peer * (1 / HESTON_SPEED_UP if name == "heston" else MOST_TIMES_SLOWER)
         ratio = f"{peer / seconds:.1f}x faster" if seconds < peer else f"{seconds / peer:.1f}x its time"
         print(f"{'polyvol ' + name:24}{1e3 * seconds:10.1f}{100 * rmse:20.4f}  {ratio}", flush=True)
+    return met or not quote_file
 
 
 if __name__ == "__main__":
-    run(Path(sys.argv[1]) if sys.argv[1:] else None)
+    raise SystemExit(not run(Path(sys.argv[1]) if sys.argv[1:] else None))

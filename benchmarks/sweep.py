@@ -77,7 +77,8 @@ def run(sets: int = 2500, seed: int = 0) -> bool:
         kind = KINDS[index % len(KINDS)]
         counts[kind].update(tally(draw_model(rng, kind), round(365 * draw_maturity(rng))))
     counts["all"] = total = sum(counts.values(), Counter())
-    print("model         sets  converged  polynomial  estimate holds  converged but wrong  reference too loose  Greeks within 1%")
+    prices = "estimate holds  converged but wrong  reference too loose"
+    print(f"model         sets  converged  polynomial  {prices}  Greeks within 1%")
     for kind, count in counts.items():
         shares = f"{count['converged'] / count['sets']:10.2%} {count['polynomial'] / count['sets']:11.1%}"
         held = f"{count['bounded'] / count['prices']:15.3%}"
