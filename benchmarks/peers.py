@@ -29,7 +29,7 @@ def quantlib(parameters: dict[str, float], maturity: float, strikes: np.ndarray,
 
 
 def frft(strikes: np.ndarray) -> Callable:
-    """fourier-option-pricer's fractional FFT for Heston, on the smallest grid that keeps this case within 1 bp."""
+    """fourier-option-pricer's fractional FFT for Heston, on a grid tuned to this case."""
     grid = foureng.FRFTGrid(128, 1.0, 1 / 128, 4.0)
 
     def price() -> np.ndarray:
