@@ -120,6 +120,14 @@ def test_a_variance_that_lingers_at_both_bounds_agrees_with_simulation():
     assert_agree(result, PRICER.price(model, UNIT, calls, method="monte_carlo", tolerance=3e-3))
 
 
+@pytest.mark.parametrize("variance", [1.0, 9.0])
+def test_an_enormous_total_variance_converges(variance):
+    model, strikes = replace(EQUITY["heston"], v0=variance, theta=variance, sigma=0.0), np.array([1e-4, 1.0, 1e4])
+    result = puts(model, 50.0, strikes)
+    assert result.converged
+    np.testing.assert_allclose(result.price, black_put(strikes, np.sqrt(50 * variance)), rtol=0, atol=1e-7)
+
+
 def test_a_variance_absorbed_at_its_lower_bound_stays_there():
     model, strikes = replace(EQUITY["jacobi"], v0=0.002, theta=0.002), np.array([0.9, 1.0, 1.1])
     result = puts(model, 1.0, strikes)

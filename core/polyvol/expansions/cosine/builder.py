@@ -16,7 +16,7 @@ from polyvol.models import Model
 
 _MAX_WIDENINGS = 8
 _MAX_TIGHTENINGS = 3
-_LONGEST_DAMPING = 36.0  # growth × period, past which the other periods are below rounding
+_LONGEST_DAMPING = 70.0  # growth × period, past which the other periods are below rounding at every strike
 
 
 def build(

@@ -98,7 +98,9 @@ def _reach(
 
 
 @inline
-def _scale(coefficients: Floats, periods: Floats, zeta: complex, centre: float, way: float, size: float) -> float:
+def _scale(
+    coefficients: Floats, root: bool, periods: Floats, zeta: complex, centre: float, way: float, size: float
+) -> float:
     """The distance from the centre over which u changes by a factor of a few."""
     kappa, strength, exposure = -coefficients[DRIFT + 1], 0.0, 0.0
     for period in range(periods.shape[0]):
@@ -109,7 +111,10 @@ def _scale(coefficients: Floats, periods: Floats, zeta: complex, centre: float, 
     for _ in range(60):
         y = centre + way * distance
         excess = abs(variance_at(coefficients, y) - variance_at(coefficients, centre))
-        if exposure * excess < 2 or distance * distance * strength * excess < 2 * abs(diffusion_at(coefficients, y)):
+        diffusion, covariance = abs(diffusion_at(coefficients, y)), covariance_at(coefficients, root, y)
+        if zeta.real > 0:  # only the price's own noise damps u; the rest makes it turn, which needs even nodes
+            excess *= max(1 - covariance**2 / (diffusion * variance_at(coefficients, y) + 1e-300), 0.0) ** 2 + 1e-4
+        if exposure * excess < 2 or distance * distance * strength * excess < 2 * diffusion:
             break
         distance *= 0.8
     return distance
@@ -144,7 +149,7 @@ def make_grid(
         low, high = min(low, theta - padding * size), max(high, theta + padding * size)
     low, high = max(low, lower), min(high, upper)
 
-    scale = _scale(coefficients, periods, zetas[zetas.size // 2], centre, 1.0 if centre < high else -1.0, size)
+    scale = _scale(coefficients, root, periods, zetas[zetas.size // 2], centre, 1.0 if centre < high else -1.0, size)
     if (
         lower > centre - scale
         and diffusion_at(coefficients, lower + scale) > 3.5 * diffusion_at(coefficients, lower + scale / 2) > 0

@@ -58,6 +58,8 @@ def find_window(
         bound = (damped[index] + whole_error) * math.exp(growth * levels[index])
         if bound < top_put:
             top, top_put = index, bound
+    while top < gap and 2 * whole_error * math.exp(growth * levels[top + 1]) < top_put:  # the series is still better
+        top += 1
     bottom, bottom_slope = gap, math.inf
     for index in range(gap, _POINTS - 1):  # likewise for the digital put, whose error grows toward small prices
         lift = math.exp((growth if unit else -growth) * (levels[index] - period))
