@@ -194,3 +194,18 @@ def test_a_drifting_variance_with_little_noise_agrees_with_the_closed_form(sigma
     assert (np.abs(series.price - exact.price) <= series.error_estimate + exact.error_estimate).all()
     for name, expected in exact.sensitivities.items():
         np.testing.assert_allclose(series.sensitivities[name], expected, atol=0.02 * np.abs(expected).max() + 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "maturity"),
+    [
+        ((0.0294, 1.1224, 0.0611, 1.5515, 0.0379, 0.0084, 0.4658), 0.0865),
+        ((0.0025, 8.4543, 0.0194, 1.1496, -0.0039, 0.0008, 0.022), 0.0035),
+        ((0.1308, 0.4099, 0.1371, 0.9987, 0.0736, 0.0336, 1.5803), 0.3498),
+    ],
+)
+def test_a_symmetric_peak_that_makes_the_sums_pause_is_within_the_bound(parameters, maturity):
+    model = pv.Jacobi(**dict(zip(pv.Jacobi.parameters(), parameters, strict=True)))
+    put = pv.European(side="put", maturity=maturity, strikes=[1.0])
+    series, exact = (pv.Pricer().price(model, pv.Market(spot=1), put, method=each) for each in ("polynomial", "cosine"))
+    assert abs(series.price - exact.price) <= series.error_estimate

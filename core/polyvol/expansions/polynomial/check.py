@@ -17,6 +17,7 @@ SAFETY = 2.5  # an error is taken as this many times the terms that show it
 _REACH, _CORE = 14.0, 2.5  # standard deviations to the ends of a grid, and to where its spacing starts to widen
 _WING = 1e-4  # the wings begin where the auxiliary density has less mass than this beyond
 _DIGITAL_DOUBT = 1.5  # a digital feels more of the detail that the polynomials miss
+_SYMMETRIC = 0.08  # skewness² over excess kurtosis
 _CREEPING = 1e-3  # a movement of the distribution function
 _FAR = 1e3  # times the mean
 _ROUNDING = 1e-12  # of a probability, or of a price over its strike
@@ -25,6 +26,13 @@ _ROUNDING = 1e-12  # of a probability, or of a price over its strike
 def safety_factor(excess_kurtosis: float) -> float:
     """The error over the movement of the partial sums. A peaked law has more detail that the polynomials miss."""
     return SAFETY * min(1 + abs(excess_kurtosis) / 2, 4.0)
+
+
+def pause_factor(skewness: float, excess_kurtosis: float) -> float:
+    """A further factor for a symmetric peak. Its odd terms vanish, and the even ones can pause short of the price."""
+    excess = abs(excess_kurtosis)
+    asymmetry = min(skewness * skewness / (_SYMMETRIC * excess + 1e-100), 1e6)
+    return 1 + 9 * min(max(excess - 0.3, 0.0), 3.0) / (1 + asymmetry**2)
 
 
 def standard_grid(size: int) -> Floats:

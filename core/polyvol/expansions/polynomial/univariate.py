@@ -8,7 +8,7 @@ from polyvol.arrays import Floats
 from polyvol.expansions.moments import Statistics
 from polyvol.expansions.moments.exponential import GROWTH_PER_STEP
 from polyvol.expansions.polynomial.auxiliary import auxiliary_density
-from polyvol.expansions.polynomial.check import SAFETY, Envelope, safety_factor, standard_grid, truncation
+from polyvol.expansions.polynomial.check import SAFETY, Envelope, pause_factor, safety_factor, standard_grid, truncation
 from polyvol.expansions.polynomial.expansion import PolynomialExpansion
 from polyvol.expansions.polynomial.options import GaussianComponent, Mixture, PolynomialOptions
 from polyvol.expansions.polynomial.series import Series, Terms, mean_terms
@@ -31,14 +31,15 @@ def default_expansion(variable: Variable, statistics: Statistics, highest: int) 
     strikes, spread = strike_grid(variable, statistics, _GRID)
     mean, mean_error = _mean(terms, statistics)
     puts, masses = terms.payoff_coefficients(strikes, 0), terms.payoff_coefficients(strikes, 1)
-    safety, relative = safety_factor(statistics.kurtosis - 3), _WEIGHT_SAFETY * terms.remainder
+    excess, relative = statistics.kurtosis - 3, _WEIGHT_SAFETY * terms.remainder
+    safety = safety_factor(excess) * pause_factor(statistics.skewness, excess)
     if variable.start:  # the variance at the start may be near zero, which gives the law a sharp peak
         safety *= 2
     order, errors = truncation(puts, masses, terms.likelihood, strikes, mean, LEAST_ORDER, safety, relative)
     if mean_error:
         errors[0] += mean_error
     shortfall = (
-        f"The polynomial series has not settled this far. The excess kurtosis is {statistics.kurtosis - 3:.2g}: "
+        f"The polynomial series has not settled this far. The excess kurtosis is {excess:.2g}: "
         "heavy tails make the series diverge, and then a higher order does not help. Use method auto."
     )
     envelope = Envelope(strikes, errors, spread / math.sqrt(order + 1))
