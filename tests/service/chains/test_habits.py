@@ -144,3 +144,9 @@ def test_a_bare_date_counts_whole_days_to_expiries_with_a_time():
 def test_log_moneyness_is_refused():
     with pytest.raises(InvalidInput, match="log moneyness"):
         read("log moneyness,1M,1Y\n0.5,0.22,0.21\n1,0.19,0.18\n", spot=100)
+
+
+def test_a_title_whose_price_is_no_number_leaves_the_spot_to_the_caller():
+    _, rest = samples.old_cboe().split("\n", 1)
+    data = f"SPX (S&P 500 INDEX),2e999,+1.00,\n{rest}"
+    assert read(data, spot=SPOT)["quotes"] == read(samples.old_cboe())["quotes"]

@@ -31,10 +31,11 @@ def read_titles(rows: list[Row], spelling: Spelling) -> Titles:
                     last = last or _number(value, spelling, row)
                 else:
                     _note(titles, role, label, _rejoined(value, following), spelling, row)
-        if len(cells) > 1 and re.fullmatch(r"[\^$./\w]+ ?\(.+\)", str(cells[0])) and is_number(cells[1]):
-            last = last or _number(cells[1], spelling, row)
-        if cells and "@" in str(cells[0]) and is_date_or_tenor(cells[0]):
-            _note(titles, "time", None, cells[0], spelling, row)
+        with suppress(Unreadable):
+            if len(cells) > 1 and re.fullmatch(r"[\^$./\w]+ ?\(.+\)", str(cells[0])) and is_number(cells[1]):
+                last = last or _number(cells[1], spelling, row)
+            if cells and "@" in str(cells[0]) and is_date_or_tenor(cells[0]):
+                _note(titles, "time", None, cells[0], spelling, row)
         if len(cells) == 1:
             titles.side = side_of(cells[0]) or titles.side
     titles.spot = titles.spot or last
