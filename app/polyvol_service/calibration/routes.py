@@ -11,7 +11,7 @@ from fastapi.openapi.models import Example
 from fastapi.responses import StreamingResponse
 
 import polyvol as pv
-from polyvol_service.calibration.schemas import CalibrateRequest, CalibrateResponse, CalibrationProgress
+from polyvol_service.calibration.schemas import NDJSON, CalibrateRequest, CalibrateResponse, CalibrationProgress
 from polyvol_service.calibration.task import Task, finite
 from polyvol_service.encoding import encode
 from polyvol_service.problems import as_problem
@@ -22,7 +22,6 @@ from polyvol_service.work.job import Job
 
 router = APIRouter(route_class=JsonRoute)
 
-NDJSON = "application/x-ndjson"
 _SEARCH_SHARE = 0.75  # of the time to the deadline; the rest is for pricing the best point
 _PROGRESS_SECONDS = 0.1
 _logger = logging.getLogger(__name__)

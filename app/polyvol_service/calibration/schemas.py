@@ -23,6 +23,7 @@ from polyvol_service.schemas.base import (
 from polyvol_service.schemas.market import Market
 from polyvol_service.schemas.models import AnyModel, parameter_type
 
+NDJSON = "application/x-ndjson"  # the media type of an answer that streams its progress
 _MOST_NAMES = 16
 _Name = Annotated[str, Field(max_length=64)]
 _Values = Annotated[dict[_Name, float], Field(max_length=_MOST_NAMES)]

@@ -7,7 +7,7 @@ from typing import Any, Self, Unpack
 
 import httpx
 
-from polyvol_service.calibration.schemas import CalibrateResponse, CalibrationProgress
+from polyvol_service.calibration.schemas import NDJSON, CalibrateResponse, CalibrationProgress
 from polyvol_service.chains.schemas import QuotesResponse
 from polyvol_service.client import protocol
 from polyvol_service.client.fields import (
@@ -66,7 +66,7 @@ class AsyncClient:
         self, **fields: Unpack[CalibrateFields]
     ) -> AsyncIterator[CalibrationProgress | CalibrateResponse]:
         """Yields progress, and last the fit. Closing the iterator early stops the calibration."""
-        response = await self._send("POST", "/v1/calibrate", stream=True, **json_body(fields, protocol.NDJSON))
+        response = await self._send("POST", "/v1/calibrate", stream=True, **json_body(fields, NDJSON))
         async with contextlib.aclosing(response):
             async for line in response.aiter_lines():
                 yield protocol.calibration_event(line, response)

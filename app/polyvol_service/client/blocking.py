@@ -7,7 +7,7 @@ from typing import Any, Self, Unpack
 
 import httpx
 
-from polyvol_service.calibration.schemas import CalibrateResponse, CalibrationProgress
+from polyvol_service.calibration.schemas import NDJSON, CalibrateResponse, CalibrationProgress
 from polyvol_service.chains.schemas import QuotesResponse
 from polyvol_service.client import protocol
 from polyvol_service.client.fields import (
@@ -67,7 +67,7 @@ class Client:
 
     def calibrate_stream(self, **fields: Unpack[CalibrateFields]) -> Iterator[CalibrationProgress | CalibrateResponse]:
         """Yields progress, and last the fit. Closing the iterator early stops the calibration."""
-        response = self._send("POST", "/v1/calibrate", stream=True, **json_body(fields, protocol.NDJSON))
+        response = self._send("POST", "/v1/calibrate", stream=True, **json_body(fields, NDJSON))
         with contextlib.closing(response):
             for line in response.iter_lines():
                 yield protocol.calibration_event(line, response)

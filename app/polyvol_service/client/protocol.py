@@ -14,7 +14,6 @@ from pydantic import BaseModel, ValidationError
 from polyvol_service.calibration.schemas import CalibrateResponse, CalibrationProgress
 from polyvol_service.schemas.problem import ProblemDocument
 
-NDJSON = "application/x-ndjson"
 DEFAULT_URL = "http://127.0.0.1:8000"
 DEFAULT_TIMEOUT = httpx.Timeout(130.0, connect=5.0)  # by default a job may wait for 60 s and then run for 60 s
 DEFAULT_RETRIES = 4

@@ -11,6 +11,7 @@ from polyvol.black.inversion import total_vols
 from polyvol.calibration.quotes import Quotes
 from polyvol.errors import InvalidInput, Notice
 from polyvol.market import Market, accrual
+from polyvol.validation import TIME
 
 REASONS = {
     "expired": "The option has expired.",
@@ -91,8 +92,9 @@ def _maturities(market: Market, quotes: Quotes) -> Floats:
     maturity = np.array(
         [years[when] if when else given for when, given in zip(quotes.expiry, quotes.maturity, strict=True)]
     )
-    if maturity.max() > 200:
-        raise InvalidInput(f"quotes[{maturity.argmax()}].expiry", "must be within 200 years of the valuation time")
+    if maturity.max() > TIME.high:
+        reason = f"must be within {TIME.high:g} years of the valuation time"
+        raise InvalidInput(f"quotes[{maturity.argmax()}].expiry", reason)
     return maturity
 
 

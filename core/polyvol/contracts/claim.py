@@ -15,6 +15,7 @@ from polyvol.market import Market, When, accrual, parse_date
 from polyvol.validation import TIME
 
 SIDES = ("call", "put")
+SPOT, RATE, DELAY = range(3)  # the entries of a Motion's arrays
 _LARGEST_ACCRUAL = 100.0  # rate × time; beyond it, products of forwards and discount factors leave floating point
 
 

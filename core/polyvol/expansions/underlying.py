@@ -8,6 +8,10 @@ at every strike x. docs/accuracy.md says what that means for each contract.
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from polyvol.arrays import Floats
+
 EUROPEAN_FLOOR = 1e-3  # of the tolerance, where Black's vega is smaller
 PATH_ALLOWANCE = 0.1  # of the tolerance, for a forward start or a geometric mean
 DIGITAL_ALLOWANCE = 5.0  # of the tolerance, for P(U < x)
@@ -51,6 +55,10 @@ class GeometricMean:
 
     def floor(self, tolerance: float, mean: float) -> float:
         return tolerance * PATH_ALLOWANCE
+
+    def periods(self) -> Floats:
+        """A row (length, load) for each log return in log U. A return counts once for every fixing that follows it."""
+        return np.column_stack([np.diff(self.times, prepend=0.0), self.power * np.arange(len(self.times), 0, -1)])
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 
 from polyvol.arrays import Floats
-from polyvol.contracts.claim import Contract, Motion
+from polyvol.contracts.claim import DELAY, RATE, SPOT, Contract, Motion
 from polyvol.expansions.base import CURVATURE, TILT, TIME, Tangents
 from polyvol.market import Market
 from polyvol.models import Model
@@ -18,7 +18,6 @@ from polyvol.pricing.valuation import Valuation
 # Each Greek, with the size of its trader's unit: a vol point, a calendar day, 1% of rate.
 GREEKS = {"delta": 1.0, "gamma": 1.0, "vega": 0.01, "theta": 1 / 365, "rho": 0.01, "vanna": 0.01, "volga": 1e-4}
 UNITS = ("raw", "trader")
-_SPOT, _RATE, _DELAY = range(3)  # the entries of a Motion
 
 
 class Greeks:
@@ -41,7 +40,7 @@ class Greeks:
         return self._along_spot(self._payoff, self._slope)
 
     def gamma(self) -> Floats:
-        a, b = self._motion.amount[_SPOT], self._motion.strikes[_SPOT]
+        a, b = self._motion.amount[SPOT], self._motion.strikes[SPOT]
         x = self._strikes + self._motion.spot_offset
         gamma = a * (a - 1) * self._payoff
         if b:
@@ -64,10 +63,10 @@ class Greeks:
         """The change as every date draws nearer, with the model's state and the curves as they are. 0 at expiry."""
         if not self._valuation.claim.maturity:
             return 0 * self._payoff
-        return -self._along(_DELAY, self._motion.tilt[1]) - self._tangent(TIME)
+        return -self._along(DELAY, self._motion.tilt[1]) - self._tangent(TIME)
 
     def rho(self) -> Floats:
-        return self._along(_RATE, self._motion.tilt[0])
+        return self._along(RATE, self._motion.tilt[0])
 
     @cached_property
     def _motion(self) -> Motion:
@@ -94,7 +93,7 @@ class Greeks:
 
     def _along_spot(self, value: Floats, slope: Floats) -> Floats:
         amount, strikes, _, offset = self._motion
-        return (amount[_SPOT] * value + strikes[_SPOT] * (self._strikes + offset) * slope) / self._market.spot
+        return (amount[SPOT] * value + strikes[SPOT] * (self._strikes + offset) * slope) / self._market.spot
 
     def _along(self, cause: int, tilt: float) -> Floats:
         change = self._motion.amount[cause] * self._payoff + self._motion.strikes[cause] * self._strikes * self._slope

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from polyvol.arrays import Floats
-from polyvol.contracts.claim import discount_motion, forward_and_discount, forward_motion
+from polyvol.contracts.claim import DELAY, RATE, SPOT, discount_motion, forward_and_discount, forward_motion
 from polyvol.contracts.path_payoff import PathPayoff
 from polyvol.errors import Notice, PricingError
 from polyvol.expansions.base import CURVATURE, EXTRA_ROWS, TIME, Checkpoint
@@ -22,7 +22,6 @@ from polyvol.pricing.selection import NEGLIGIBLE_VARIANCE, Recipe
 
 _ALLOWANCE = 5.0  # of the tolerance times the payoff's standard deviation: near what a call at the money is allowed
 _BUMP = 0.1  # of the first return's standard deviation; a sample is too rough for a much smaller one
-_SPOT, _RATE, _DELAY = range(3)
 
 
 class PathValuation:
@@ -68,7 +67,7 @@ class PathValuation:
         return self._tangents[rows] @ self._payoffs[:, None]
 
     def delta(self) -> Floats:
-        return self._weights @ self._slopes(_SPOT) / self._market.spot
+        return self._weights @ self._slopes(SPOT) / self._market.spot
 
     def gamma(self) -> Floats:
         bump = 2 * self._bump
@@ -79,7 +78,7 @@ class PathValuation:
         return self._recipe.model.state_per_vol()[0] * self._tangents[Y0] @ self._payoffs
 
     def vanna(self) -> Floats:
-        return self._recipe.model.state_per_vol()[0] * self._tangents[Y0] @ self._slopes(_SPOT) / self._market.spot
+        return self._recipe.model.state_per_vol()[0] * self._tangents[Y0] @ self._slopes(SPOT) / self._market.spot
 
     def volga(self) -> Floats:
         first, second = self._recipe.model.state_per_vol()
@@ -88,10 +87,10 @@ class PathValuation:
     def theta(self) -> Floats:
         if not self._times[-1]:
             return np.zeros(1)
-        return -self._weights @ self._slopes(_DELAY) - self._tangents[TIME] @ self._payoffs
+        return -self._weights @ self._slopes(DELAY) - self._tangents[TIME] @ self._payoffs
 
     def rho(self) -> Floats:
-        return self._weights @ self._slopes(_RATE)
+        return self._weights @ self._slopes(RATE)
 
     def _get(self, options: PolynomialOptions) -> tuple[PathLaw, bool]:
         key = self._recipe.model, self._random_times, options, self._recipe.seed
@@ -131,7 +130,7 @@ class PathValuation:
     def _slopes(self, cause: int) -> Floats:
         """The derivative of each point's discounted payoff in one entry of a `Motion`."""
         rates = np.array([forward_motion(self._market, time)[cause] for time in self._times])
-        if cause == _DELAY and not self._times[0]:
+        if cause == DELAY and not self._times[0]:
             rates[0] = 0.0  # today's price is fixed
         step = self._bump / max(np.abs(rates).max(), 1e-12)
         up, down = (self._evaluate(self._law, 1 + sign * step * rates) for sign in (1, -1))

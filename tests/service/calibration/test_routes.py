@@ -5,8 +5,7 @@ import json
 
 import pytest
 
-from polyvol_service.calibration.routes import NDJSON
-from polyvol_service.calibration.schemas import CalibrateResponse
+from polyvol_service.calibration.schemas import NDJSON, CalibrateResponse
 from polyvol_service.chains.options import ReadLimits, ReadOptions
 from polyvol_service.chains.reader import read_chain
 from polyvol_service.problems import Problem

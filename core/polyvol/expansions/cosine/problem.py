@@ -63,11 +63,8 @@ def describe(dynamics: Dynamics, underlying: PriceRatio | GeometricMean | Integr
         width = _GAUSSIAN_WIDTH * deviation * (1 + deviation)
         return Problem(dynamics, periods, -0.12 / deviation, mean, mean, deviation, width)
     if isinstance(underlying, GeometricMean):
-        # The return over a period counts once for each fixing that follows it.
-        times = np.array(underlying.times)
-        periods = np.zeros((times.size, 4))
-        periods[:, LENGTH] = np.diff(times, prepend=0.0)
-        periods[:, EXPOSURE] = np.arange(times.size, 0, -1) * underlying.power
+        periods = np.zeros((len(underlying.times), 4))
+        periods[:, [LENGTH, EXPOSURE]] = underlying.periods()
         return Problem(dynamics, periods, 0.5, 0.0, None, *_guess_scales(dynamics.coefficients, periods))
     last = [underlying.maturity - underlying.start, 0.0, 1.0, 0.0]
     periods = np.array([[underlying.start, 1.0, 0.0, 0.0], last] if underlying.start else [last])

@@ -39,9 +39,7 @@ class Variable(NamedTuple):
         count = len(underlying.times)
         if count > MAX_GEOMETRIC_FIXINGS:
             raise too_many_fixings("a geometric average", MAX_GEOMETRIC_FIXINGS, count)
-        # A return counts once for every fixing that follows it.
-        loads = underlying.power * np.arange(count, 0, -1)
-        return cls(model, np.column_stack([np.diff(underlying.times, prepend=0.0), loads]))
+        return cls(model, underlying.periods())
 
     @property
     def dynamics(self) -> Dynamics:
