@@ -44,7 +44,7 @@ ApiKey = Annotated[SecretStr, Field(min_length=1)]
 
 
 class Settings(BaseSettings):
-    """docs/deployment.md says what each setting does."""
+    """docs/reference/deployment.md says what each setting does."""
 
     # A faulty value is left out of the error, because it may be a key.
     model_config = SettingsConfigDict(env_prefix="POLYVOL_", env_ignore_empty=True, hide_input_in_errors=True)

@@ -32,7 +32,7 @@ _CELLS_PER_OPTION = 40
 
 
 class ReadOptions(TypedDict, total=False):
-    """Each option supplies what a file lacks or settles what it leaves open. docs/chains.md describes them."""
+    """Each option supplies what a file lacks or settles what it leaves open: see docs/reference/chains.md."""
 
     spot: float
     valuation_time: date | str

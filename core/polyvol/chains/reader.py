@@ -31,7 +31,7 @@ def read_chain(
     """The market and the out-of-the-money quotes of an option chain, ready for `calibrate`.
 
     `source` is a path, bytes or an open file of CSV, JSON or xlsx; or a pandas or Polars frame, or several. The options
-    supply what it lacks: see docs/chains.md. Rates are continuous decimals.
+    supply what it lacks: see docs/reference/chains.md. Rates are continuous decimals.
 
     Raises InvalidInput, whose text lists everything that is missing and the headings that were found.
     """

@@ -1,6 +1,6 @@
 """What exchanges leave unsaid in their files: zones, sessions, expiry times, and which roots share an underlying.
 
-docs/chains.md names the source of each fact.
+docs/reference/chains.md names the source of each fact.
 """
 
 from dataclasses import dataclass

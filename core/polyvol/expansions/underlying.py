@@ -2,7 +2,7 @@
 
 Each is a non-negative variable U in which spot and rates have been divided out: Xₜ = log(Sₜ / forward to t).
 Every contract is a scaled payoff on one of them, and `floor` is the error in E[(x − U)⁺] that the tolerance allows
-at every strike x. docs/accuracy.md says what that means for each contract.
+at every strike x. docs/reference/accuracy.md says what that means for each contract.
 """
 
 import math

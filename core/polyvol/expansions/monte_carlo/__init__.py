@@ -1,4 +1,4 @@
-"""The law of any underlying in any model by quasi-Monte Carlo, with an error bound. docs/simulation.md has the method.
+"""The law of any underlying in any model by quasi-Monte Carlo, with an error bound (docs/methods/simulation.md).
 
 problem (schedule → plan) → effort (sampler → paths) → estimator (controls, errors) → expansion (table, tangents)
 """

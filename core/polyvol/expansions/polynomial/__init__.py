@@ -1,4 +1,4 @@
-"""The orthogonal polynomial series of Ackerer and Filipović (2019). docs/methods.md maps the paper to the code."""
+"""The orthogonal polynomial series of Ackerer and Filipović (2019), as docs/methods/series.md describes it."""
 
 from polyvol.expansions.polynomial.construction import attempt, build, warm_up
 from polyvol.expansions.polynomial.expansion import PolynomialExpansion

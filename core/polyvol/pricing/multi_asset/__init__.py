@@ -1,4 +1,4 @@
-"""Options on several assets. docs/multi-asset.md has the model."""
+"""Options on several assets. docs/reference/multi-asset.md has the model."""
 
 from polyvol.pricing.multi_asset.selection import valuation_of
 from polyvol.pricing.multi_asset.setting import Asset, JointSetting, check_assets, joint_of
