@@ -1,21 +1,18 @@
 """POST /v1/price/multi-asset."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import BaseModel, Field
 
 import polyvol as pv
-from polyvol.contracts.multi_asset import SIGNED
 from polyvol.models.joint import MAX_ASSETS
 from polyvol_service.schemas import MOST_CONTRACTS
-from polyvol_service.schemas.base import Entries, Schema, between
-from polyvol_service.schemas.contracts import Dated, Side
+from polyvol_service.schemas.base import Entries, Schema
+from polyvol_service.schemas.contracts import AnyMultiAssetContract
 from polyvol_service.schemas.market import Market, RateOrCurve
 from polyvol_service.schemas.models import AnyModel
 from polyvol_service.schemas.price import BookRequest, Failure, Result, Units
 from polyvol_service.schemas.problems import within
-
-Signed = Annotated[float, between(SIGNED)]
 
 
 class Asset(Schema):
@@ -28,29 +25,6 @@ class Asset(Schema):
         return pv.Asset(within("model", self.model.build), within("market", self.market.build))
 
 
-class _Option(Dated):
-    side: Side
-    weights: Entries[Signed] = Field(max_length=MAX_ASSETS, description="One for each asset, of any sign")
-    strikes: Entries[Signed] = Field(description="Of any sign")
-
-
-class Basket(_Option):
-    """Pays (Σ wᵢSᵢ − K)⁺ or its put. Weights [1, −1] make a spread, and with the strike 0 an exchange."""
-
-    builds = pv.Basket
-
-    type: Literal["basket"]
-
-
-class Rainbow(_Option):
-    """Pays (M − K)⁺ or its put, where M is the least of the wᵢSᵢ, or the greatest."""
-
-    builds = pv.Rainbow
-
-    type: Literal["rainbow"]
-    of: Literal["worst", "best"]
-
-
 class MultiAssetRequest(BookRequest):
     """Several assets with their correlation, and any number of contracts on them."""
 
@@ -59,9 +33,7 @@ class MultiAssetRequest(BookRequest):
         max_length=MAX_ASSETS, description="Of the motions Zᵢ in dSᵢ/Sᵢ = volᵢ dZᵢ: a row for each asset"
     )
     rate: RateOrCurve | None = Field(None, description="Discounts the payoffs. By default the first market's does")
-    contracts: list[Annotated[Basket | Rainbow, Field(discriminator="type")]] = Field(
-        min_length=1, max_length=MOST_CONTRACTS
-    )
+    contracts: list[AnyMultiAssetContract] = Field(min_length=1, max_length=MOST_CONTRACTS)
 
 
 class MultiAssetResult(Result):

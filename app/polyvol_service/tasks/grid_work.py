@@ -6,10 +6,9 @@ from polyvol.black.american.options import MOST_PILLARS
 from polyvol.pricing.batches import LARGEST_BATCH
 from polyvol.pricing.book import Group
 from polyvol.pricing.pricer import DEFAULT_TOLERANCE
-from polyvol_service.schemas.contracts import American, AnyContract, Barred, Barrier, Bermudan, Exercisable
+from polyvol_service.schemas.contracts import AnyContract
 from polyvol_service.schemas.price import BookRequest, PriceRequest
 
-ON_A_GRID = {"american", "bermudan", "barrier", "touch"}
 # Ratios to one solve of benchmarks.exercise, from the timings of that benchmark and its sweep.
 _PER_SOLVE = 1_000
 _MOST_PER_SOLVE = 600_000  # the solver stops refining at about this
@@ -29,16 +28,9 @@ class GridWork(NamedTuple):
     largest_batch: int
 
 
-def listed_dates(contract: object) -> tuple[str, int]:
-    """The field that lists the contract's dates, and how many it holds."""
-    if isinstance(contract, Bermudan):
-        return "exercise", len(contract.exercise)
-    return "monitoring", len(contract.monitoring or ()) if isinstance(contract, Barred) else 0
-
-
 def largest_batch(request: BookRequest, group: Group[Any]) -> int:
     """How many members of `group` to price at once."""
-    if len(group.places) > 1 and isinstance(request, PriceRequest) and group.first.type in ON_A_GRID:
+    if len(group.places) > 1 and isinstance(request, PriceRequest) and group.first.engine == "grid":
         return grid_work(request, group).largest_batch
     return LARGEST_BATCH
 
@@ -46,19 +38,19 @@ def largest_batch(request: BookRequest, group: Group[Any]) -> int:
 def grid_work(request: PriceRequest, group: Group[AnyContract]) -> GridWork:
     """One solve serves every strike, except of a barrier or with cash dividends."""
     contract, strikes, dividends = group.first, group.edges[-1] or 1, len(request.market.dividends)
-    is_shared = not (dividends or isinstance(contract, Barrier))
+    is_shared = not (dividends or contract.type == "barrier")
     solves = 1 if is_shared else strikes
     names = request.model.count_numbers() if request.sensitivities == "all" else len(set(request.sensitivities))
     derivatives = names + len(_SOLVED_GREEKS.intersection(request.greeks))
-    dates, factors = listed_dates(contract)[1] + dividends, len(getattr(request.model, "factors", (None,)))
+    dates, factors = sum(contract.count_dates().values()) + dividends, len(getattr(request.model, "factors", (None,)))
     scale = max(DEFAULT_TOLERANCE / request.tolerance, _LOOSEST) * _PER_FACTOR ** (factors - 1)
     each = min(_PER_SOLVE * scale * (1 + dates / _DATES_PER_SOLVE), _MOST_PER_SOLVE)
     each *= 1 + _PER_DERIVATIVE * derivatives
     when_cached = solves * (1 + derivatives) * (_PER_READING + dates)
-    if isinstance(contract, American):
+    if contract.type == "american":
         events = dividends + min(request.market.pillars(), MOST_PILLARS)
         when_cached += strikes * (PER_VOL + PER_VOL_AND_EVENT * events)
-    if isinstance(contract, Exercisable) and contract.exercise_curve:
+    if getattr(contract, "exercise_curve", False):
         when_cached += strikes * _PER_CURVE
     members = LARGEST_BATCH if is_shared else int(_PER_BATCH / each * len(group.places) / strikes)
     return GridWork(int(solves * each), when_cached, max(members, 1))

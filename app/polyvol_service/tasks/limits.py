@@ -12,12 +12,12 @@ from polyvol.market import Market
 from polyvol.pricing.book import Book, Group
 from polyvol.pricing.greeks import GREEKS
 from polyvol_service.runtime.settings import Settings
-from polyvol_service.schemas.contracts import AnyContract, PiecewiseLinear
+from polyvol_service.schemas.contracts import AnyContract
 from polyvol_service.schemas.multi_asset import MultiAssetRequest
 from polyvol_service.schemas.polynomial import PolynomialOptions
 from polyvol_service.schemas.price import PriceRequest
 from polyvol_service.schemas.problems import check_limit
-from polyvol_service.tasks.grid_work import ON_A_GRID, PER_VOL, PER_VOL_AND_EVENT, grid_work, listed_dates
+from polyvol_service.tasks.grid_work import PER_VOL, PER_VOL_AND_EVENT, grid_work
 
 # A unit of work is one number of the answer. Everything else is charged in the same units.
 _PER_CONTRACT = 20
@@ -50,14 +50,11 @@ def check_price_request(request: PriceRequest, settings: Settings) -> Size:
         contract = group.first
         types.add(kind := contract.type)
         strikes += group.edges[-1] or _points(contract)
-        is_sampled = always_sampled
-        if kind == "asian":
-            is_sampled |= contract.average == "arithmetic" or request.method == "polynomial"
-            when_cached += _count_dates(group, "fixings", len(contract.fixings) + len(contract.past_fixings), settings)
-        elif kind == "variance_swap":
-            when_cached += _count_dates(group, "observations", contract.observation_count(), settings)
-        elif kind in ON_A_GRID:
-            _count_dates(group, *listed_dates(contract), settings)
+        is_sampled = (
+            always_sampled or contract.engine == "paths" or (kind == "asian" and request.method == "polynomial")
+        )
+        when_cached += _count_dates(group, settings)
+        if contract.engine == "grid":
             grids = grid_work(request, group)
             solving, when_cached = solving + grids.solving, when_cached + grids.when_cached
         (sampled if is_sampled else exact).add((kind, contract.dates()))
@@ -78,9 +75,11 @@ def check_multi_asset_request(request: MultiAssetRequest, settings: Settings) ->
     """Raise a 422 where the request is past a limit. Calls and puts on the same outcome share a simulation."""
     book, assets = request.book(), len(request.assets)
     _check_book(book, request.polynomial, settings)
-    if (strikes := sum(group.edges[-1] for group in book.groups)) > settings.max_strikes:
+    if (strikes := sum(group.edges[-1] or 1 for group in book.groups)) > settings.max_strikes:
         _refuse_strikes(book, settings.max_strikes)
-    outcomes = {(each.dates(), getattr(each, "of", None), *each.weights) for each in (g.first for g in book.groups)}
+    for group in book.groups:
+        _count_dates(group, settings)
+    outcomes = {group.first.model_dump_json(exclude={"side", "strikes"}) for group in book.groups}
     is_all = request.sensitivities == "all"
     rows = 1 + sum(each.model.count_numbers() for each in request.assets) if is_all else len(request.sensitivities)
     rows += assets * len(set(request.greeks))
@@ -114,11 +113,13 @@ def _check_book(book: Book[Any], options: PolynomialOptions | None, settings: Se
     check_polynomial(options, settings)
 
 
-def _count_dates(group: Group[Any], field: str, count: int, settings: Settings) -> int:
-    """`count`, the dates in a group's `field`, unless that is past the limit."""
-    what = field if field in ("fixings", "observations") else "dates"
-    check_limit(f"contracts[{group.places[0]}].{field}", count, settings.max_fixings, what, "max_fixings")
-    return count
+def _count_dates(group: Group[AnyContract], settings: Settings) -> int:
+    """How many dates the group's contracts list, unless that is past the limit."""
+    counts = group.first.count_dates()
+    for field, count in counts.items():
+        what = field if field in ("fixings", "observations") else "dates"
+        check_limit(f"contracts[{group.places[0]}].{field}", count, settings.max_fixings, what, "max_fixings")
+    return sum(counts.values())
 
 
 def _longest_strip(book: Book[Any]) -> int:
@@ -128,7 +129,7 @@ def _longest_strip(book: Book[Any]) -> int:
 
 def _points(contract: AnyContract) -> int:
     """What stands for the strikes of a contract that has none."""
-    return len(contract.points) if isinstance(contract, PiecewiseLinear) else 1
+    return len(getattr(contract, "points", ())) or 1
 
 
 def _refuse_strikes(book: Book[AnyContract], limit: int) -> None:

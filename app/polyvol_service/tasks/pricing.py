@@ -136,7 +136,7 @@ def _build(request: PriceRequest | MultiAssetRequest) -> tuple[list[Contract], d
         arguments["rate"] = built("rate", request.rate.build) if isinstance(request.rate, Curve) else request.rate
         markets, first_market = [each.market for each in request.assets], "assets[0].market"
         for group in groups:
-            if (count := len(group.first.weights)) != len(markets):
+            if (count := len(getattr(group.first, "weights", markets))) != len(markets):
                 message = f"must hold one number for each asset: {len(markets)}, not {count}"
                 faults.append(Fault(f"contracts[{group.places[0]}].weights", message))
     arguments["polynomial"] = request.polynomial and built("polynomial", request.polynomial.build)

@@ -8,11 +8,32 @@ from polyvol.contracts.forward_start import ForwardStart
 from polyvol.contracts.multi_asset import Basket, MultiAssetOption, Rainbow
 from polyvol.contracts.path_payoff import PathPayoff
 from polyvol.contracts.terminal import Digital, European, PiecewiseLinear
+from polyvol.contracts.terms import Terms
 from polyvol.contracts.variance import Accrued, VarianceOption, VarianceSwap, VolatilitySwap
 
 AnyContract = Contract | Exercisable | Barred | PathPayoff  # on one asset
 
+# Every contract that has a JSON form, by its type, in the order of the workbench's menu.
+_KINDS: list[type[Terms]] = [
+    European,
+    American,
+    Bermudan,
+    Barrier,
+    Touch,
+    Digital,
+    PiecewiseLinear,
+    VarianceOption,
+    VarianceSwap,
+    VolatilitySwap,
+    ForwardStart,
+    Asian,
+    Basket,
+    Rainbow,
+]
+CONTRACTS = {kind.type: kind for kind in _KINDS}
+
 __all__ = [
+    "CONTRACTS",
     "Accrued",
     "American",
     "AnyContract",
@@ -30,6 +51,7 @@ __all__ = [
     "PathPayoff",
     "PiecewiseLinear",
     "Rainbow",
+    "Terms",
     "Touch",
     "VarianceOption",
     "VarianceSwap",

@@ -1,10 +1,9 @@
 """An option on the average of the prices at given dates."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +11,6 @@ from numpy.typing import ArrayLike
 from polyvol.arrays import Floats
 from polyvol.contracts.claim import (
     DELAY,
-    SIDES,
     VANILLA,
     WITH_SPOT,
     Claim,
@@ -26,41 +24,40 @@ from polyvol.contracts.claim import (
     refuse_dividends_after,
     years_ahead,
 )
-from polyvol.errors import InvalidInput, PricingError
+from polyvol.contracts.schedule import schedule_times
+from polyvol.contracts.terms import STRIKES, Engine, Side, Term
+from polyvol.errors import PricingError
 from polyvol.expansions.underlying import ArithmeticMean, GeometricMean, PriceRatio, Underlying
-from polyvol.market import Market, When, check_when
-from polyvol.validation import PRICE, check_choice
+from polyvol.market import Market, When
 
-MAX_FIXINGS = 10_000
+_FIXINGS = Term(
+    "time",
+    "The times or dates still to come, increasing",
+    shape="list",
+    example=[month / 12 for month in range(1, 13)],
+    title="Fixings to come",
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Asian(Contract):
-    """Pays (A − K)⁺ or its put at the last fixing.
+    """Pays (A − K)⁺ or its put at the last fixing, on an average A of prices.
 
     A averages the prices at `fixings`, the dates still to come, together with `past_fixings`, the prices already
     fixed. A fixing that falls now takes the spot.
     """
 
-    side: Literal["call", "put"]
-    average: Literal["arithmetic", "geometric"]
-    fixings: Sequence[When]
-    strikes: ArrayLike
-    past_fixings: ArrayLike = ()
+    side: Side
+    average: Annotated[Literal["arithmetic", "geometric"], Term("choice", example="arithmetic")]
+    fixings: Annotated[Sequence[When], _FIXINGS]
+    strikes: Annotated[ArrayLike, STRIKES]
+    past_fixings: Annotated[ArrayLike, Term("price", "The prices already fixed", shape="list")] = ()
 
     type = "asian"
 
-    def __post_init__(self) -> None:
-        check_choice("side", self.side, SIDES)
-        check_choice("average", self.average, ("arithmetic", "geometric"))
-        if isinstance(self.fixings, str) or not isinstance(self.fixings, Iterable):
-            raise InvalidInput("fixings", "must be a list of times or dates")
-        fixings = tuple(check_when("fixings", when) for when in self.fixings)
-        if not 1 <= len(fixings) <= MAX_FIXINGS:
-            raise InvalidInput("fixings", f"must hold between 1 and {MAX_FIXINGS} dates, not {len(fixings)}")
-        _check_increasing([when for when in fixings if isinstance(when, float)])
-        past = PRICE.check_all("past_fixings", self.past_fixings, allow_empty=True)
-        self.__dict__.update(fixings=fixings, strikes=PRICE.check_all("strikes", self.strikes), past_fixings=past)
+    @property
+    def engine(self) -> Engine:
+        return "paths" if self.average == "arithmetic" else "series"
 
     @property
     def end(self) -> When:
@@ -105,8 +102,7 @@ class Asian(Contract):
 
     def _schedule(self, market: Market) -> tuple[tuple[float, ...], Floats, Floats, Floats]:
         """The times of the open fixings, the two parts of their forwards, and the prices that are known."""
-        times = [market.years_to(when) for when in self.fixings]
-        _check_increasing(times)
+        times = schedule_times("fixings", self.fixings, market)
         years_ahead(market, times[-1])
         if times[0] < 0:
             raise PricingError(
@@ -117,8 +113,3 @@ class Asian(Contract):
             times, known = times[1:], np.append(known, market.spot)
         risky, pending, _ = np.array([forward_parts(market, time) for time in times]).T
         return tuple(times), risky, pending, known
-
-
-def _check_increasing(times: list[float]) -> None:
-    if any(later <= earlier for earlier, later in pairwise(times)):
-        raise InvalidInput("fixings", "must increase strictly")

@@ -3,19 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Annotated, Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from polyvol.arrays import Floats
-from polyvol.contracts.claim import SIDES, Expiring
-from polyvol.contracts.schedule import SAME_TIME, check_schedule, schedule_times
+from polyvol.contracts.claim import Expiring
+from polyvol.contracts.schedule import SAME_TIME, schedule_times
+from polyvol.contracts.terms import STRIKES, Side, Term
 from polyvol.errors import InvalidInput
 from polyvol.market import Market, When
-from polyvol.validation import PRICE, Range, check_choice
+from polyvol.validation import PRICE, Range
 
 REBATE = Range(0.0, PRICE.high)
+_TOUCHES = {"on_hit": "At the hit", "at_expiry": "At expiry, if hit", "no_touch": "If never hit"}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -25,26 +25,27 @@ class Barred(Expiring):
     Past dates are ignored, and taken as not hit. The expiry is a monitoring date only if it is listed.
     """
 
-    lower: float | None = None
-    upper: float | None = None
-    monitoring: Sequence[When] | None = None
+    lower: Annotated[
+        float | None, Term("price", "A barrier that is hit at or below this price", example=85, title="Lower barrier")
+    ] = None
+    upper: Annotated[float | None, Term("price", "And one at or above. Give either or both", title="Upper barrier")] = (
+        None
+    )
+    monitoring: Annotated[
+        Sequence[When] | None,
+        Term("time", "Times or dates, increasing. By default, all the time", shape="list", blank="Continuous"),
+    ] = None
 
-    type: ClassVar[str]
+    engine = "grid"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.lower is None and self.upper is None:
             raise InvalidInput("lower", "give a lower barrier, an upper barrier or both")
-        values = self.__dict__
-        for name in ("lower", "upper"):
-            if values[name] is not None:
-                values[name] = PRICE.check(name, values[name])
         if self.levels[0] >= self.levels[1]:
             raise InvalidInput("upper", f"must be above lower = {self.lower:g}, not {self.upper:g}")
-        if self.monitoring is not None:
-            values["monitoring"] = dates = check_schedule("monitoring", self.monitoring)
-            if self.maturity is not None and isinstance(dates[-1], float):
-                _check_within(dates[-1], self.maturity)
+        if self.monitoring is not None and self.maturity is not None and isinstance(self.monitoring[-1], float):
+            _check_within(self.monitoring[-1], self.maturity)
 
     @property
     def levels(self) -> tuple[float, float]:
@@ -67,41 +68,23 @@ class Barrier(Barred):
     A knock-out pays its `rebate` at the hit, and a knock-in at expiry if it was never hit.
     """
 
-    side: Literal["call", "put"]
-    strikes: ArrayLike
-    knock: Literal["out", "in"]
-    rebate: float = 0.0
+    side: Side
+    strikes: Annotated[ArrayLike, STRIKES]
+    knock: Annotated[Literal["out", "in"], Term("choice", example="out")]
+    rebate: Annotated[
+        float, Term("price", "A knock-out pays it at the hit, and a knock-in at expiry if there was none", range=REBATE)
+    ] = 0.0
 
     type = "barrier"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_choice("side", self.side, SIDES)
-        check_choice("knock", self.knock, ("out", "in"))
-        self.__dict__.update(
-            strikes=PRICE.check_all("strikes", self.strikes), rebate=REBATE.check("rebate", self.rebate)
-        )
-
-    @property
-    def listed_strikes(self) -> Floats:
-        return self.__dict__["strikes"]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Touch(Barred):
-    """Pays 1 when a barrier is hit ("on_hit"), at expiry if one was hit ("at_expiry"), or if none was ("no_touch")."""
+    """Pays 1 when a barrier is hit, at expiry if one was, or at expiry if none was. It has one price."""
 
-    pays: Literal["on_hit", "at_expiry", "no_touch"]
+    pays: Annotated[Literal["on_hit", "at_expiry", "no_touch"], Term("choice", example="on_hit", labels=_TOUCHES)]
 
     type = "touch"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_choice("pays", self.pays, ("on_hit", "at_expiry", "no_touch"))
-
-    @property
-    def listed_strikes(self) -> Floats:
-        return np.empty(0)
 
 
 def _check_within(last: float, maturity: float) -> None:

@@ -1,21 +1,21 @@
 """A contract in the terms of an expansion: price = amount · f(x), for a payoff f on an underlying at strikes x."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass
 from datetime import date
-from typing import ClassVar, Literal, NamedTuple
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from polyvol.arrays import Floats
+from polyvol.contracts.terms import Engine, Term, Terms
 from polyvol.errors import InvalidInput, Notice, PricingError
 from polyvol.expansions.underlying import SquaredReturns, Underlying
-from polyvol.market import Market, When, accrual, parse_date
+from polyvol.market import Market, When, accrual
 from polyvol.market.market import LARGEST_ACCRUAL, TOO_LARGE
 from polyvol.validation import TIME
 
-SIDES = ("call", "put")
 SPOT, RATE, DELAY, YIELD = range(4)  # the entries of a Motion's arrays
 STILL = np.zeros(4)
 WITH_SPOT = np.array([1.0, 0.0, 0.0, 0.0])
@@ -124,17 +124,15 @@ def years_ahead(market: Market, when: When) -> float:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Contract(ABC):
+class Contract(Terms):
     """Terms only: a contract knows no model. It is immutable and validated on construction."""
 
-    type: ClassVar[str]
     has_implied_vol: ClassVar[bool] = False
     is_single: ClassVar[bool] = False  # the claim's strikes are the legs of one price
 
     @property
-    def listed_strikes(self) -> Floats:
-        """The strikes as given, one for each price; none for a contract with a single price."""
-        return self.__dict__["strikes"] if not self.is_single else np.empty(0)
+    def engine(self) -> Engine:
+        return "series"
 
     @property
     def end(self) -> When | None:
@@ -149,20 +147,17 @@ class Contract(ABC):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Expiring:
+class Expiring(Terms):
     """Terms that end after `maturity` years, or at the date or date-time `expiry`."""
 
-    maturity: float | None = None
-    expiry: date | str | None = None
+    maturity: Annotated[float | None, Term("years", "Years from now. Give this or `expiry`", example=1.0)] = None
+    expiry: Annotated[date | str | None, Term("date")] = None
 
     def __post_init__(self) -> None:
-        if self.expiry is None:
-            if self.maturity is None:
-                raise InvalidInput("maturity", "give either maturity, in years, or expiry, a date")
-            self.__dict__["maturity"] = TIME.check("maturity", self.maturity)
-        elif self.maturity is None:
-            self.__dict__["expiry"] = parse_date("expiry", self.expiry)
-        else:
+        super().__post_init__()
+        if self.expiry is None and self.maturity is None:
+            raise InvalidInput("maturity", "give either maturity, in years, or expiry, a date")
+        if self.expiry is not None and self.maturity is not None:
             raise InvalidInput("expiry", "give either maturity or expiry, not both")
 
     @property

@@ -1,37 +1,35 @@
 """Options that may be exercised early."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Annotated
 
 from numpy.typing import ArrayLike
 
-from polyvol.arrays import Floats
-from polyvol.contracts.claim import SIDES, Expiring, years_ahead
-from polyvol.contracts.schedule import check_schedule, schedule_times
+from polyvol.contracts.claim import Expiring, years_ahead
+from polyvol.contracts.schedule import schedule_times
+from polyvol.contracts.terms import STRIKES, Side, Term, Terms
 from polyvol.market import Market, When
-from polyvol.validation import PRICE, check_choice, check_type
+
+_EXERCISE = Term(
+    "time",
+    "Times or dates, increasing. The last is the expiry",
+    shape="list",
+    example=[month / 12 for month in range(1, 13)],
+    title="Exercise dates",
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Exercisable(ABC):
+class Exercisable(Terms):
     """Pays (S − K)⁺ or (K − S)⁺ when the holder chooses. `exercise_curve` asks for the critical spots over time."""
 
-    side: Literal["call", "put"]
-    strikes: ArrayLike
-    exercise_curve: bool = False
+    side: Side
+    strikes: Annotated[ArrayLike, STRIKES]
+    exercise_curve: Annotated[bool, Term("flag", "Adds the critical spots over time to the result")] = False
 
-    type: ClassVar[str]
-
-    def __post_init__(self) -> None:
-        check_choice("side", self.side, SIDES)
-        check_type("exercise_curve", self.exercise_curve, bool, "True or False")
-        self.__dict__["strikes"] = PRICE.check_all("strikes", self.strikes)
-
-    @property
-    def listed_strikes(self) -> Floats:
-        return self.__dict__["strikes"]
+    engine = "grid"
 
     @property
     @abstractmethod
@@ -45,13 +43,12 @@ class Exercisable(ABC):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class American(Expiring, Exercisable):
-    """May be exercised at any time up to its expiry, which includes the moment before a dividend leaves the price."""
+    """Pays (S − K)⁺ or (K − S)⁺ at any time that the holder chooses, up to its expiry.
+
+    That includes the moment before a dividend leaves the price.
+    """
 
     type = "american"
-
-    def __post_init__(self) -> None:
-        Expiring.__post_init__(self)
-        Exercisable.__post_init__(self)
 
     def chances(self, market: Market) -> tuple[float, None]:
         return self.years(market), None
@@ -59,15 +56,11 @@ class American(Expiring, Exercisable):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Bermudan(Exercisable):
-    """May be exercised at the times or dates in `exercise`, of which the last is its expiry. Past ones are ignored."""
+    """Pays (S − K)⁺ or (K − S)⁺ at the exercise date that the holder chooses. Past dates are ignored."""
 
-    exercise: Sequence[When]
+    exercise: Annotated[Sequence[When], _EXERCISE]
 
     type = "bermudan"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.__dict__["exercise"] = check_schedule("exercise", self.exercise)
 
     @property
     def end(self) -> When:

@@ -1,12 +1,11 @@
 """An option whose strike is set at a later date."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 from numpy.typing import ArrayLike
 
 from polyvol.contracts.claim import (
-    SIDES,
     VANILLA,
     WITH_SPOT,
     Claim,
@@ -17,10 +16,10 @@ from polyvol.contracts.claim import (
     forward_motion,
     refuse_dividends_after,
 )
+from polyvol.contracts.terms import Side, Term
 from polyvol.errors import InvalidInput, Notice, PricingError
 from polyvol.expansions.underlying import PriceRatio
-from polyvol.market import Market, When, check_when
-from polyvol.validation import PRICE, check_choice
+from polyvol.market import Market, When
 
 _PERCENT_ABOVE = 20.0
 
@@ -29,19 +28,18 @@ _PERCENT_ABOVE = 20.0
 class ForwardStart(Dated):
     """Pays (S_T − K·S_start)⁺ or its put; with the `payout` "return", (S_T / S_start − K)⁺. Strikes are ratios."""
 
-    side: Literal["call", "put"]
-    start: When
-    strikes: ArrayLike
-    payout: Literal["price", "return"] = "price"
+    side: Side
+    start: Annotated[When, Term("time", example=0.25)]
+    strikes: Annotated[
+        ArrayLike, Term("ratio", "Ratios to the price at the start", shape="list", example=[0.8, 0.9, 1.0, 1.1, 1.2])
+    ]
+    payout: Annotated[Literal["price", "return"], Term("choice", title="Pays on")] = "price"
 
     type = "forward_start"
     has_implied_vol = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_choice("side", self.side, SIDES)
-        check_choice("payout", self.payout, ("price", "return"))
-        self.__dict__.update(start=check_when("start", self.start), strikes=PRICE.check_all("strikes", self.strikes))
         if isinstance(self.start, float) and self.maturity is not None:
             _check_order(self.start, self.maturity)
 

@@ -1,22 +1,22 @@
 """Options on several assets at one date."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from polyvol.arrays import Floats
-from polyvol.contracts.claim import SIDES, Expiring, forward_parts
+from polyvol.contracts.claim import Expiring, forward_parts
+from polyvol.contracts.terms import SIGNED, Side, Term
 from polyvol.errors import InvalidInput
 from polyvol.expansions.underlying import FOLDS, Combination
 from polyvol.market import Market
 from polyvol.models.joint import MAX_ASSETS
-from polyvol.validation import PRICE, Range, check_choice
+from polyvol.validation import PRICE
 
-SIGNED = Range(-PRICE.high, PRICE.high)
 _LIFT = 16.0  # times the short legs' forwards is added to U, which is then negative only where those rise that far
 
 
@@ -37,32 +37,27 @@ class JointClaim(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class MultiAssetOption(Expiring, ABC):
+class MultiAssetOption(Expiring):
     """Pays (outcome − K)⁺ or its put. The outcome is made of the wᵢSᵢ, and weights and strikes have any sign."""
 
-    side: Literal["call", "put"]
-    weights: ArrayLike
-    strikes: ArrayLike
+    side: Side
+    weights: Annotated[
+        ArrayLike,
+        Term("number", "One for each asset, of any sign", shape="list", example=[0.5, 0.5], longest=MAX_ASSETS),
+    ]
+    strikes: Annotated[ArrayLike, Term("price", "Of any sign", shape="list", range=SIGNED, example=[50, 100])]
 
-    type: ClassVar[str]
+    engine = "paths"
+    assets = "several"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_choice("side", self.side, SIDES)
-        weights = SIGNED.check_all("weights", self.weights)
-        if weights.size > MAX_ASSETS:
-            raise InvalidInput("weights", f"must hold at most {MAX_ASSETS} numbers, not {weights.size}")
-        if np.abs(weights).max() < PRICE.low:
+        if np.abs(self.listed_weights).max() < PRICE.low:
             raise InvalidInput("weights", f"must not all be zero, or as small as {PRICE.low:g}")
-        self.__dict__.update(weights=weights, strikes=SIGNED.check_all("strikes", self.strikes))
 
     @property
     @abstractmethod
     def fold(self) -> Literal["sum", "worst", "best"]: ...
-
-    @property
-    def listed_strikes(self) -> Floats:
-        return self.__dict__["strikes"]
 
     @property
     def listed_weights(self) -> Floats:
@@ -103,13 +98,9 @@ class Basket(MultiAssetOption):
 class Rainbow(MultiAssetOption):
     """Pays (M − K)⁺ or its put, where M is the least of the wᵢSᵢ, or the greatest."""
 
-    of: Literal["worst", "best"]
+    of: Annotated[Literal["worst", "best"], Term("choice", example="worst")]
 
     type = "rainbow"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_choice("of", self.of, ("worst", "best"))
 
     @property
     def fold(self) -> Literal["worst", "best"]:

@@ -1,25 +1,13 @@
 """The dates at which a variance swap observes the price."""
 
-from collections.abc import Iterable, Sequence
-from numbers import Integral
+from collections.abc import Sequence
 
-from polyvol.contracts.schedule import MAX_DATES, SAME_TIME, check_schedule, schedule_times
+from polyvol.contracts.schedule import SAME_TIME, schedule_times
 from polyvol.errors import InvalidInput, PricingError
 from polyvol.expansions.underlying import SquaredReturns
 from polyvol.market import Market, When
 
 Observations = int | Sequence[When]
-
-
-def check_observations(observations: object) -> Observations:
-    """A number of equal periods, or their ends as a tuple."""
-    if isinstance(observations, Integral) and not isinstance(observations, bool):
-        if not 1 <= int(observations) <= MAX_DATES:
-            raise InvalidInput("observations", f"must be between 1 and {MAX_DATES}, not {observations}")
-        return int(observations)
-    if isinstance(observations, str) or not isinstance(observations, Iterable):
-        raise InvalidInput("observations", "must be a whole number of equal periods, or a list of times or dates")
-    return check_schedule("observations", observations)
 
 
 def squared_returns(observations: Observations, market: Market, maturity: float, is_under_way: bool) -> SquaredReturns:

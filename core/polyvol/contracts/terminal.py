@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from polyvol.arrays import Floats
 from polyvol.contracts.claim import (
-    SIDES,
     STILL,
     VANILLA,
     WITH_SPOT,
@@ -22,13 +21,13 @@ from polyvol.contracts.claim import (
     forward_motion,
     forward_parts,
 )
+from polyvol.contracts.terms import SIGNED, STRIKES, Side, Term
 from polyvol.errors import InvalidInput, PricingError
 from polyvol.expansions.underlying import PriceRatio
 from polyvol.market import Market
-from polyvol.validation import PRICE, Range, check_choice
+from polyvol.validation import PRICE, Range
 
 POINT_PRICE = Range(0.0, PRICE.high)
-POINT_PAYOFF = Range(-PRICE.high, PRICE.high)
 _DIGITAL = {
     ("cash", "put"): Payoff("cash"),
     ("cash", "call"): Payoff("cash", weight=-1.0, constant=1.0),
@@ -41,16 +40,9 @@ _DIGITAL = {
 class _Strip(Dated):
     """Strikes of one expiry. Its own `forward` moves with the spot, and stays put as rates and time move."""
 
-    side: Literal["call", "put"]
-    strikes: ArrayLike
-    forward: float | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_choice("side", self.side, SIDES)
-        self.__dict__["strikes"] = PRICE.check_all("strikes", self.strikes)
-        if self.forward is not None:
-            self.__dict__["forward"] = PRICE.check("forward", self.forward)
+    side: Side
+    strikes: Annotated[ArrayLike, STRIKES]
+    forward: Annotated[float | None, Term("price", "Replaces the forward that the market implies")] = None
 
     def motion(self, market: Market, claim: Claim) -> Motion:
         return _motion(market, claim, has_own_forward=bool(self.forward))
@@ -74,13 +66,9 @@ class European(_Strip):
 class Digital(_Strip):
     """Pays 1, or the price S itself, in the money."""
 
-    payout: Literal["cash", "asset"] = "cash"
+    payout: Annotated[Literal["cash", "asset"], Term("choice")] = "cash"
 
     type = "digital"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_choice("payout", self.payout, ("cash", "asset"))
 
     def claim(self, market: Market) -> Claim:
         return self._claim(market, _DIGITAL[self.payout, self.side])
@@ -88,9 +76,14 @@ class Digital(_Strip):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PiecewiseLinear(Dated):
-    """Pays the line through `points`, pairs (S, payoff) with S increasing, extended at both ends."""
+    """Pays the line through the points, extended at both ends. It has one price."""
 
-    points: Sequence[Sequence[float]]
+    points: Annotated[
+        Sequence[Sequence[float]],
+        Term(
+            "points", "Pairs [S, payoff], with S increasing", example=[[80, 0], [90, 0], [100, 10], [110, 0], [120, 0]]
+        ),
+    ]
 
     type = "piecewise_linear"
     is_single = True
@@ -101,7 +94,7 @@ class PiecewiseLinear(Dated):
             levels, payoffs = zip(*self.points, strict=True)
         except (TypeError, ValueError):
             raise InvalidInput("points", "must be a list of pairs [price, payoff]") from None
-        table = np.column_stack([POINT_PRICE.check_all("points", levels), POINT_PAYOFF.check_all("points", payoffs)])
+        table = np.column_stack([POINT_PRICE.check_all("points", levels), SIGNED.check_all("points", payoffs)])
         if len(table) < 2:
             raise InvalidInput("points", "must hold at least two points")
         if (np.diff(table[:, 0]) < PRICE.low).any():

@@ -1,14 +1,14 @@
 """Contracts on I, the spot variance averaged from now to maturity and annualised."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Annotated, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from polyvol.arrays import Floats, greatest
 from polyvol.contracts.claim import (
-    SIDES,
     STILL,
     VANILLA,
     Claim,
@@ -18,14 +18,23 @@ from polyvol.contracts.claim import (
     discount_motion,
     forward_and_discount,
 )
-from polyvol.contracts.observations import Observations, check_observations, squared_returns
+from polyvol.contracts.observations import squared_returns
+from polyvol.contracts.terms import Declared, Side, Term
 from polyvol.errors import InvalidInput, Notice
 from polyvol.expansions.underlying import IntegratedVariance
-from polyvol.market import Market, When, check_when
-from polyvol.validation import TIME, Range, check_choice, check_type
+from polyvol.market import Market, When
+from polyvol.validation import TIME, Range
 
 VARIANCE_STRIKE = Range(0.0, 1e4)
 TIME_GONE = Range(0.0, TIME.high)
+_VARIANCES = Term("variance", "Variances: 20% of vol is 0.04", "list", VARIANCE_STRIKE, example=[0.02, 0.04, 0.06])
+_VOLS = Term("vol", "Vols: 20% is 0.2", "list", VARIANCE_STRIKE, example=[0.15, 0.2, 0.25])
+_OBSERVATIONS = Term(
+    "time",
+    "A number of equal periods, or their end times. I is then Σ (log return)² over the time",
+    shape="count_or_list",
+    blank="Continuous",
+)
 _INSTANT = 1e-30  # years; the average over so short a time is the spot variance, which is the limit at maturity 0
 _PERCENT_ABOVE = 5.0
 _SWAP = Payoff("none", slope=-1.0, mean=1.0)
@@ -33,16 +42,18 @@ _CARRY = np.array([0.0, 1.0, 0.0, -1.0])  # how the rate and the yield tilt the 
 
 
 @dataclass(frozen=True, kw_only=True)
-class Accrued:
+class Accrued(Declared):
     """The `variance` realised so far, annualised, over `time`: the years gone, or the date on which they began."""
 
-    time: When
-    variance: float
+    time: Annotated[When, Term("time", "The years gone, or the date on which they began", title="Time gone")]
+    variance: Annotated[
+        float, Term("variance", "Annualised: 20% of vol is 0.04", range=VARIANCE_STRIKE, title="Variance so far")
+    ]
 
     def __post_init__(self) -> None:
-        time = check_when("time", self.time)
-        time = TIME_GONE.check("time", time) if isinstance(time, float) else time
-        self.__dict__.update(time=time, variance=VARIANCE_STRIKE.check("variance", self.variance))
+        super().__post_init__()
+        if isinstance(self.time, float):
+            TIME_GONE.check("time", self.time)
 
     def years(self, market: Market) -> float:
         years = self.time if isinstance(self.time, float) else -market.years_to(self.time)
@@ -55,16 +66,12 @@ class Accrued:
 class _OnVariance(Dated):
     """With `accrued`, I averages over the time gone as well, and `maturity` is the time that remains."""
 
-    strikes: ArrayLike
-    accrued: Accrued | None = None
+    strikes: Annotated[ArrayLike, _VARIANCES]
+    accrued: Annotated[
+        Accrued | None, Term("object", "For a contract that is under way. `maturity` is what remains")
+    ] = None
 
     strike_example: ClassVar[str] = "a variance of 0.04"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.__dict__["strikes"] = VARIANCE_STRIKE.check_all("strikes", self.strikes)
-        if self.accrued is not None:
-            check_type("accrued", self.accrued, Accrued, "an Accrued(time=..., variance=...)")
 
     def span(self, market: Market) -> float:
         """The years over which I averages."""
@@ -100,15 +107,11 @@ def _percentage(field: str, value: float, example: str) -> Notice:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class VarianceOption(_OnVariance):
-    """Pays (I − K)⁺ or (K − I)⁺."""
+    """Pays (I − K)⁺ or (K − I)⁺, where I is the average variance, annualised."""
 
-    side: Literal["call", "put"]
+    side: Side
 
     type = "variance_option"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_choice("side", self.side, SIDES)
 
     def claim(self, market: Market) -> Claim:
         return self._claim(market, VANILLA[self.side], self.listed_strikes)
@@ -116,20 +119,21 @@ class VarianceOption(_OnVariance):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class VarianceSwap(_OnVariance):
-    """Pays I − K.
+    """Pays I − K, where I is the average variance, annualised.
 
     With `observations`, a number of equal periods or a list of their ends, I is the sum of the squared log returns over
     the time. The returns leave out the drop at a cash dividend. A list needs no `maturity` beside it.
     """
 
-    observations: Observations | None = None
+    observations: Annotated[int | Sequence[When] | None, _OBSERVATIONS] = None
 
     type = "variance_swap"
 
     def __post_init__(self) -> None:
-        if self.observations is not None:
-            self.__dict__["observations"] = observations = check_observations(self.observations)
-            if not isinstance(observations, int) and self.maturity is None and self.expiry is None:
+        if self.observations is not None and self.maturity is None and self.expiry is None:
+            observations = _OBSERVATIONS.checker("observations")(self.observations)
+            self.__dict__["observations"] = observations
+            if not isinstance(observations, int):
                 self.__dict__["maturity" if isinstance(observations[-1], float) else "expiry"] = observations[-1]
         super().__post_init__()
 
@@ -146,10 +150,13 @@ class VarianceSwap(_OnVariance):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class VolatilitySwap(_OnVariance):
-    """Pays √I − K. Its claim is the variance swap of the same terms, from which a valuation of its own goes on."""
+    """Pays √I − K, where I is the average variance, annualised."""
+
+    strikes: Annotated[ArrayLike, _VOLS]
 
     type = "volatility_swap"
     strike_example = "0.2"
 
     def claim(self, market: Market) -> Claim:
+        """That of the variance swap with the same terms, from which a valuation of its own goes on."""
         return self._claim(market, _SWAP, self.listed_strikes**2)
