@@ -7,7 +7,7 @@ from typing import Annotated
 from fastapi import APIRouter, Body, Request, Response
 
 import polyvol as pv
-from polyvol.contracts.claim import years_ahead
+from polyvol.contracts.schedule import years_ahead
 from polyvol.market import parse_date
 from polyvol_service.routes.examples import DISTRIBUTION_EXAMPLES
 from polyvol_service.runtime.job import Job

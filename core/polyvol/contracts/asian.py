@@ -22,11 +22,9 @@ from polyvol.contracts.claim import (
     forward_motion,
     forward_parts,
     refuse_dividends_after,
-    years_ahead,
 )
-from polyvol.contracts.schedule import schedule_times
+from polyvol.contracts.schedule import times_ahead
 from polyvol.contracts.terms import STRIKES, Engine, Side, Term
-from polyvol.errors import PricingError
 from polyvol.expansions.underlying import ArithmeticMean, GeometricMean, PriceRatio, Underlying
 from polyvol.market import Market, When
 
@@ -102,12 +100,7 @@ class Asian(Contract):
 
     def _schedule(self, market: Market) -> tuple[tuple[float, ...], Floats, Floats, Floats]:
         """The times of the open fixings, the two parts of their forwards, and the prices that are known."""
-        times = schedule_times("fixings", self.fixings, market)
-        years_ahead(market, times[-1])
-        if times[0] < 0:
-            raise PricingError(
-                "fixing_has_passed", "A fixing lies in the past: give its price in past_fixings instead."
-            )
+        times = times_ahead("fixings", self.fixings, market, "give its price in past_fixings instead.")
         known = np.asarray(self.past_fixings)
         if times[0] == 0 and len(times) > 1:
             times, known = times[1:], np.append(known, market.spot)

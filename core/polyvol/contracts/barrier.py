@@ -8,10 +8,11 @@ from typing import Annotated, Literal
 from numpy.typing import ArrayLike
 
 from polyvol.contracts.claim import Expiring
-from polyvol.contracts.schedule import SAME_TIME, schedule_times
+from polyvol.contracts.schedule import beside_end, check_end, schedule_times
 from polyvol.contracts.terms import STRIKES, Side, Term
 from polyvol.errors import InvalidInput
 from polyvol.market import Market, When
+from polyvol.market.dates import SAME_TIME
 from polyvol.validation import PRICE, Range
 
 REBATE = Range(0.0, PRICE.high)
@@ -45,19 +46,23 @@ class Barred(Expiring):
         if self.levels[0] >= self.levels[1]:
             raise InvalidInput("upper", f"must be above lower = {self.lower:g}, not {self.upper:g}")
         if self.monitoring is not None and self.maturity is not None and isinstance(self.monitoring[-1], float):
-            _check_within(self.monitoring[-1], self.maturity)
+            check_end("monitoring", self.monitoring[-1], self.maturity, self.monitoring[-1] - self.maturity)
 
     @property
     def levels(self) -> tuple[float, float]:
         """Both barriers, with 0 and ∞ for none."""
         return self.lower or 0.0, self.upper or math.inf
 
+    def years(self, market: Market) -> float:
+        if self.monitoring is None:
+            return super().years(market)
+        return beside_end("monitoring", self.monitoring[-1], self.end, market)[1]
+
     def looks(self, market: Market, maturity: float) -> list[float] | None:
         """The years to each monitoring date from now on; None where the barriers are watched all the time."""
         if self.monitoring is None:
             return None
         times = schedule_times("monitoring", self.monitoring, market)
-        _check_within(times[-1], maturity)
         return sorted({maturity if time > maturity - SAME_TIME else time for time in times if time >= 0})
 
 
@@ -85,8 +90,3 @@ class Touch(Barred):
     pays: Annotated[Literal["on_hit", "at_expiry", "no_touch"], Term("choice", example="on_hit", labels=_TOUCHES)]
 
     type = "touch"
-
-
-def _check_within(last: float, maturity: float) -> None:
-    if last > maturity + SAME_TIME:
-        raise InvalidInput("monitoring", f"must end by the maturity, {maturity:g} years, not at {last:g}")

@@ -9,12 +9,12 @@ from typing import Annotated, ClassVar, Literal, NamedTuple
 import numpy as np
 
 from polyvol.arrays import Floats
+from polyvol.contracts.schedule import years_ahead
 from polyvol.contracts.terms import Engine, Term, Terms
 from polyvol.errors import InvalidInput, Notice, PricingError
 from polyvol.expansions.underlying import SquaredReturns, Underlying
-from polyvol.market import Market, When, accrual
+from polyvol.market import Market, When, accrual, as_sent
 from polyvol.market.market import LARGEST_ACCRUAL, TOO_LARGE
-from polyvol.validation import TIME
 
 SPOT, RATE, DELAY, YIELD = range(4)  # the entries of a Motion's arrays
 STILL = np.zeros(4)
@@ -109,18 +109,12 @@ def forward_and_discount(market: Market, time: float) -> tuple[float, float]:
 def refuse_dividends_after(market: Market, time: float, what: str) -> None:
     """For a contract on a product or a ratio of prices from `time` on: a cash part would not factor out of it."""
     if market.escrow.paid_by(time) < len(market.escrow.times):
-        message = f"{what} cannot be priced with cash dividends after its first date. Give them as a dividend_yield."
+        last = max((each.time for each in market.dividends if each.amount), key=market.years_to)
+        message = (
+            f"{what} cannot be priced with cash dividends after its first date, such as that at {as_sent(last)}. "
+            "Give them as a dividend_yield."
+        )
         raise PricingError("dividends_not_supported", message)
-
-
-def years_ahead(market: Market, when: When) -> float:
-    """Years to a contract's last date, which must be neither past nor beyond the limit."""
-    years = market.years_to(when)
-    if years < 0:
-        raise PricingError("expired", f"The contract expired {-years * 365:.4g} days ago.")
-    if years > TIME.high:
-        raise PricingError("too_distant", f"The contract runs for {years:.4g} years; the limit is {TIME.high:g}.")
-    return years
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

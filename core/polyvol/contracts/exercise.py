@@ -7,8 +7,8 @@ from typing import Annotated
 
 from numpy.typing import ArrayLike
 
-from polyvol.contracts.claim import Expiring, years_ahead
-from polyvol.contracts.schedule import schedule_times
+from polyvol.contracts.claim import Expiring
+from polyvol.contracts.schedule import schedule_times, years_ahead
 from polyvol.contracts.terms import STRIKES, Side, Term, Terms
 from polyvol.market import Market, When
 
@@ -68,4 +68,5 @@ class Bermudan(Exercisable):
 
     def chances(self, market: Market) -> tuple[float, list[float]]:
         times = schedule_times("exercise", self.exercise, market)
-        return years_ahead(market, times[-1]), [time for time in times if time >= 0]
+        years_ahead(market, self.end)
+        return times[-1], [time for time in times if time >= 0]

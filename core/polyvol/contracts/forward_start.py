@@ -16,10 +16,12 @@ from polyvol.contracts.claim import (
     forward_motion,
     refuse_dividends_after,
 )
+from polyvol.contracts.schedule import beside_end, check_end, in_the_past
 from polyvol.contracts.terms import Side, Term
-from polyvol.errors import InvalidInput, Notice, PricingError
+from polyvol.errors import Notice, PricingError
 from polyvol.expansions.underlying import PriceRatio
 from polyvol.market import Market, When
+from polyvol.market.dates import ROUNDING
 
 _PERCENT_ABOVE = 20.0
 
@@ -41,13 +43,13 @@ class ForwardStart(Dated):
     def __post_init__(self) -> None:
         super().__post_init__()
         if isinstance(self.start, float) and self.maturity is not None:
-            _check_order(self.start, self.maturity)
+            check_end("start", self.start, self.maturity, self.start - self.maturity)
+
+    def years(self, market: Market) -> float:
+        return beside_end("start", self.start, self.end, market)[1]
 
     def claim(self, market: Market) -> Claim:
-        maturity, start = self.years(market), market.years_to(self.start)
-        _check_order(start, maturity)
-        if start < 0:
-            raise PricingError("already_started", "The start has passed, so the strike is known: price a european.")
+        start, maturity = self._times(market)
         refuse_dividends_after(market, start, "A forward start")
         forward, discount = forward_and_discount(market, maturity)
         notices: tuple[Notice, ...] = ()
@@ -60,13 +62,16 @@ class ForwardStart(Dated):
         return Claim(underlying, VANILLA[self.side], strikes, amount, maturity, forward, discount, notices)
 
     def motion(self, market: Market, claim: Claim) -> Motion:
-        start = market.years_to(self.start)
+        start = self._times(market)[0]
         at_start = forward_motion(market, start) if start else WITH_SPOT
         at_maturity = forward_motion(market, claim.maturity)
         paid = at_maturity if self.payout == "price" else at_maturity - at_start
         return Motion(discount_motion(market, claim.maturity) + paid, at_start - at_maturity)
 
-
-def _check_order(start: float, maturity: float) -> None:
-    if start > maturity:
-        raise InvalidInput("start", "must not be after the maturity")
+    def _times(self, market: Market) -> tuple[float, float]:
+        """The years to the start and to the maturity."""
+        start, maturity = beside_end("start", self.start, self.end, market)
+        if start < -ROUNDING:
+            message = f"The start {in_the_past(self.start, market)}, so the strike is known: price a european."
+            raise PricingError("already_started", message)
+        return start if start > ROUNDING else 0.0, maturity

@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from polyvol.arrays import Floats
-from polyvol.contracts.claim import years_ahead
-from polyvol.errors import InvalidInput, PricingError
+from polyvol.contracts.schedule import times_ahead
+from polyvol.errors import InvalidInput
 from polyvol.market import Market, When, check_when
 
 
@@ -39,13 +38,7 @@ class PathPayoff:
         return self.dates[-1]
 
     def times(self, market: Market) -> tuple[float, ...]:
-        times = tuple(market.years_to(when) for when in self.dates)
-        if any(later <= earlier for earlier, later in pairwise(times)):
-            raise InvalidInput("dates", "must increase strictly")
-        years_ahead(market, times[-1])
-        if times[0] < 0:
-            raise PricingError("fixing_has_passed", "A date lies in the past: write its price into the payoff instead.")
-        return times
+        return tuple(times_ahead("dates", self.dates, market, "write its price into the payoff instead."))
 
     def evaluate(self, prices: Floats) -> Floats:
         """The payoff of each column of `prices`."""

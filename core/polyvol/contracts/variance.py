@@ -19,10 +19,11 @@ from polyvol.contracts.claim import (
     forward_and_discount,
 )
 from polyvol.contracts.observations import squared_returns
+from polyvol.contracts.schedule import beside_end
 from polyvol.contracts.terms import Declared, Side, Term
 from polyvol.errors import InvalidInput, Notice
 from polyvol.expansions.underlying import IntegratedVariance
-from polyvol.market import Market, When
+from polyvol.market import Market, When, as_sent
 from polyvol.validation import TIME, Range
 
 VARIANCE_STRIKE = Range(0.0, 1e4)
@@ -58,7 +59,7 @@ class Accrued(Declared):
     def years(self, market: Market) -> float:
         years = self.time if isinstance(self.time, float) else -market.years_to(self.time)
         if years < 0:
-            raise InvalidInput("accrued.time", "must not be after the valuation time")
+            raise InvalidInput("accrued.time", f"must not be after the valuation time, but is {as_sent(self.time)}")
         return years
 
 
@@ -136,6 +137,11 @@ class VarianceSwap(_OnVariance):
             if not isinstance(observations, int):
                 self.__dict__["maturity" if isinstance(observations[-1], float) else "expiry"] = observations[-1]
         super().__post_init__()
+
+    def years(self, market: Market) -> float:
+        if self.observations is None or isinstance(self.observations, int):
+            return super().years(market)
+        return beside_end("observations", self.observations[-1], self.end, market, must_meet=True)[1]
 
     def claim(self, market: Market) -> Claim:
         claim = self._claim(market, _SWAP, self.listed_strikes)

@@ -45,9 +45,10 @@ class Timeline:
     @classmethod
     def of(cls, problem: Problem) -> "Timeline":
         process, maturity, escrow = problem.process, problem.maturity, problem.escrow
+        ex_dates = escrow.times_meeting((*problem.dates, maturity))
         events = dict.fromkeys(problem.dates, scheme.MONITORING if problem.has_barrier else scheme.EXERCISE)
         if not problem.dates:  # with dates, nothing happens between them
-            events = dict.fromkeys(escrow.times[: escrow.paid_by(maturity)], scheme.EX_DATE)
+            events = dict.fromkeys(ex_dates[: escrow.paid_by(maturity)], scheme.EX_DATE)
         events[maturity] = events.get(maturity, 0) & ~scheme.EXERCISE | scheme.EXPIRY
         ends = {0.0, *events, *(end for part in process.parts for end in part.ends.tolist() if end < maturity)}
         turns = pillars(problem.rate, problem.dividend_yield, maturity)
@@ -65,7 +66,7 @@ class Timeline:
             lengths,
             legs,
             flags,
-            np.searchsorted(escrow.times, knots, "right"),
+            np.searchsorted(ex_dates, knots, "right"),
             np.array(escrow.remaining) / problem.unit,
             [part.ends.searchsorted(knots[:-1]) for part in process.parts],
             [part.coefficients for part in process.parts],

@@ -8,6 +8,7 @@ import numpy as np
 
 from polyvol.arrays import Floats
 from polyvol.errors import InvalidInput
+from polyvol.market.dates import SAME_TIME
 from polyvol.validation import RATE, TIME, Range
 
 PILLAR = Range(0.0, TIME.high)
@@ -33,14 +34,22 @@ def accrual(curve: float | Curve, time: float) -> tuple[float, float]:
     """Rate × time, and its slope just before `time`: the instantaneous forward rate."""
     if not isinstance(curve, Curve):
         return curve * time, curve
+    after = bisect_left(curve.times, time)
+    found = _accrual_before(curve, after, time)
+    if after and 0 < time - SAME_TIME <= curve.times[after - 1]:  # the time is that pillar's
+        return found[0], _accrual_before(curve, after - 1, time)[1]
+    return found
+
+
+def _accrual_before(curve: Curve, pillar: int, time: float) -> tuple[float, float]:
+    """The same on the stretch that ends at this pillar."""
     times, rates = curve.times, curve.rates
-    after = bisect_left(times, time)
-    if after in (0, len(times)):
-        rate = rates[-1] if after else rates[0]
+    if pillar in (0, len(times)):
+        rate = rates[-1] if pillar else rates[0]
         return rate * time, rate
-    start = rates[after - 1] * times[after - 1]
-    slope = (rates[after] * times[after] - start) / (times[after] - times[after - 1])
-    return start + slope * (time - times[after - 1]), slope
+    start = rates[pillar - 1] * times[pillar - 1]
+    slope = (rates[pillar] * times[pillar] - start) / (times[pillar] - times[pillar - 1])
+    return start + slope * (time - times[pillar - 1]), slope
 
 
 def accruals(curve: float | Curve, times: Floats) -> Floats:

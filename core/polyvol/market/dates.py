@@ -1,7 +1,8 @@
 """Times in years, and the dates that can stand for them."""
 
+from collections.abc import Sequence
 from datetime import date, datetime
-from typing import TypeGuard
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from polyvol.errors import InvalidInput
 from polyvol.validation import TIME
 
 When = float | date | datetime | str  # years from now, or a date or date-time, as an object or in ISO 8601
+SAME_TIME = 1e-6  # years, or half a minute: times that were typed to six decimals still meet
+ROUNDING = 1e-12  # years: what is left of a difference of equal times. Now is never typed short, so this serves there
 _DATES = (str, date, np.datetime64)
 
 
@@ -30,6 +33,19 @@ def parse_date(field: str, value: object) -> date | datetime:
 def check_when(field: str, value: object) -> When:
     """A time in years or a date, or InvalidInput naming `field`."""
     return parse_date(field, value) if isinstance(value, _DATES) else TIME.check(field, value)
+
+
+def check_order(field: str, dates: Sequence[When], times: Sequence[Any]) -> None:
+    """Refuse `dates` unless their `times` increase strictly."""
+    for index in range(1, len(times)):
+        if times[index] <= times[index - 1]:
+            later, earlier = as_sent(dates[index]), as_sent(dates[index - 1])
+            raise InvalidInput(field, f"must increase strictly, but {later} does not follow {earlier}")
+
+
+def as_sent(when: When) -> str:
+    """A parsed `When` in the caller's own terms, for a message."""
+    return when.isoformat() if isinstance(when, date) else f"{when:.12g} years"
 
 
 def is_bare_date(when: object) -> TypeGuard[date]:

@@ -6,7 +6,7 @@ tᵢ > t, and a model drives only the rest of the price:
     Sₜ = (S₀ − D₀) · exp(C(t)) · exp(Xₜ) + Dₜ.
 
 At its ex-date a dividend has left the price. So one of today is ignored, and an option that expires on that date is on
-the price without it.
+the price without it. That holds too where rounding has put the ex-date a little later: 0.1 · 3 is not quite 0.3.
 """
 
 from bisect import bisect_left, bisect_right
@@ -15,6 +15,9 @@ from dataclasses import dataclass
 from itertools import accumulate
 from typing import NamedTuple
 
+import numpy as np
+
+from polyvol.arrays import Floats, Integers
 from polyvol.errors import InvalidInput
 from polyvol.market.dates import When, check_when
 from polyvol.validation import PRICE, Range, check_type
@@ -49,6 +52,7 @@ class Escrow(NamedTuple):
     """The dividends still to come, in order. Dₜ is exp(C(t)) times the sum of `values` whose `times` are after t."""
 
     times: tuple[float, ...] = ()  # years to each ex-date: positive, and increasing strictly
+    earliest: tuple[float, ...] = ()  # the first time that counts as each ex-date
     values: tuple[float, ...] = ()  # amount · exp(−C(time))
     # Sums from each dividend on, and a last 0: of the values, and of their derivatives in the rate and in a delay.
     remaining: tuple[float, ...] = (0.0,)
@@ -56,17 +60,35 @@ class Escrow(NamedTuple):
     remaining_per_delay: tuple[float, ...] = (0.0,)
 
     @classmethod
-    def of(cls, rows: Iterable[tuple[float, float, float, float]]) -> "Escrow":
-        """From rows (time, value, ∂value/∂rate, ∂value/∂delay) in any order. Those of one time are one dividend."""
-        merged: dict[float, list[float]] = {}
-        for time, *terms in sorted(rows):
-            merged[time] = [a + b for a, b in zip(merged[time], terms, strict=True)] if time in merged else terms
+    def of(cls, rows: Iterable[tuple[float, float, float, float, float]]) -> "Escrow":
+        """From rows (time, earliest, value, ∂value/∂rate, ∂value/∂delay) in any order. Those of one time are merged."""
+        times: list[float] = []
+        earliest: list[float] = []
+        merged: list[list[float]] = []
+        for time, first, *terms in sorted(rows):
+            if times and first <= times[-1]:
+                merged[-1] = [a + b for a, b in zip(merged[-1], terms, strict=True)]
+            else:
+                times.append(time)
+                earliest.append(first)
+                merged.append(terms)
         if not merged:
             return cls()
-        columns = list(zip(*merged.values(), strict=True))
+        columns = list(zip(*merged, strict=True))
         sums = (tuple(accumulate(reversed(column), initial=0.0))[::-1] for column in columns)
-        return cls(tuple(merged), columns[0], *sums)
+        return cls(tuple(times), tuple(earliest), columns[0], *sums)
 
-    def paid_by(self, time: float, *, before: bool = False) -> int:
-        """How many have left the price at `time`, or just `before` it."""
-        return (bisect_left if before else bisect_right)(self.times, time)
+    def paid_by(self, time: float) -> int:
+        """How many have left the price at `time`."""
+        return bisect_right(self.earliest, time)
+
+    def paid_by_each(self, times: Floats) -> Integers:
+        return np.searchsorted(self.earliest, times, "right")
+
+    def times_meeting(self, dates: Sequence[float]) -> tuple[float, ...]:
+        """`times`, where one that counts as one of the increasing `dates` is replaced by it."""
+        found = []
+        for time, first in zip(self.times, self.earliest, strict=True):
+            place = bisect_left(dates, first)
+            found.append(dates[place] if place < len(dates) and dates[place] - time <= time - first else time)
+        return tuple(found)

@@ -1,6 +1,7 @@
 """Today's market: forwards, discount factors and times to dates."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
@@ -10,7 +11,7 @@ import numpy as np
 from polyvol.arrays import Floats
 from polyvol.errors import InvalidInput, Notice
 from polyvol.market.curve import Curve, accrual, accruals
-from polyvol.market.dates import When, is_bare_date, parse_date
+from polyvol.market.dates import ROUNDING, SAME_TIME, When, is_bare_date, parse_date
 from polyvol.market.dividends import Dividend, Escrow, check_dividends
 from polyvol.validation import PRICE, RATE
 
@@ -73,7 +74,8 @@ class Market:
 
     def pending_dividends(self, time: float, *, before: bool = False) -> float:
         """Dₜ: the value in `time` years of the cash dividends after it. `before` counts one of that very time too."""
-        remaining = self.escrow.remaining[self.escrow.paid_by(time, before=before)]
+        escrow = self.escrow
+        remaining = escrow.remaining[bisect_left(escrow.times, time - ROUNDING) if before else escrow.paid_by(time)]
         return remaining and remaining * self.growth(time)
 
     def forward_table(self, times: Floats) -> tuple[Floats, Floats, Floats]:
@@ -82,7 +84,7 @@ class Market:
         rates, yields = accruals(self.rate, times), accruals(self.dividend_yield, times)
         if np.maximum(np.abs(rates), np.abs(yields)).max(initial=0.0) > LARGEST_ACCRUAL:
             raise InvalidInput("market", TOO_LARGE)
-        growth, paid = np.exp(rates - yields), np.searchsorted(self.escrow.times, times, "right")
+        growth, paid = np.exp(rates - yields), self.escrow.paid_by_each(times)
         return self.risky_spot * growth, np.array(self.escrow.remaining)[paid] * growth, np.exp(-rates)
 
     def years_to(self, when: When) -> float:
@@ -103,6 +105,15 @@ class Market:
         # Subtracting date-times that share a time zone would ignore a change of clocks between them.
         epoch = datetime(2000, 1, 1, tzinfo=UTC)
         return ((then - epoch) - (now - epoch)).total_seconds() / _SECONDS_PER_YEAR
+
+    def is_on(self, day: When, moment: When) -> bool:
+        """Whether `day` is a bare date and `moment` a date-time on it, as written or in the valuation's time zone."""
+        if not (is_bare_date(day) and isinstance(moment, datetime)):
+            return False
+        zone = getattr(self.valuation_time, "tzinfo", None)
+        if moment.date() == day or not (moment.tzinfo and zone):
+            return moment.date() == day
+        return 0 <= self.years_to(moment) - self.years_to(datetime.combine(day, datetime.min.time())) < 1 / 365
 
     def notices(self) -> list[Notice]:
         """Warnings that hold for every price in this market."""
@@ -130,10 +141,12 @@ class Market:
             years = leaves = self.years_to(dividend.time)
             if is_bare_date(dividend.time):  # a share opens without it, so it precedes an expiry at any hour that day
                 leaves = self.years_to(datetime.combine(dividend.time, datetime.min.time()))
-            if leaves > 0 and dividend.amount:
+            if leaves > ROUNDING and dividend.amount:
                 carry, slope = self.carry(years)
                 value = dividend.amount * math.exp(min(-carry, _LARGEST_EXPONENT))
-                rows.append((leaves, value, -years * value, -slope * value))
+                # A date is exact: an expiry at 23:59:59 precedes the next day's ex-date.
+                slack = min(SAME_TIME, leaves / 2) if isinstance(dividend.time, float) else ROUNDING
+                rows.append((leaves, leaves - slack, value, -years * value, -slope * value))
         escrow = Escrow.of(rows)
         if self.spot - escrow.remaining[0] < PRICE.low:
             worth = f"those to come are worth {escrow.remaining[0]:.6g} today"

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from polyvol.errors import InvalidInput
 from polyvol.market import Market, When, check_when
+from polyvol.market.dates import ROUNDING, check_order
 from polyvol.validation import Range
 
 MAX_STEPS = 500  # in one model, over all its parameters: weekends and weekdays apart for four years
@@ -52,8 +53,8 @@ class Steps:
             if market is None:
                 raise InvalidInput("valuation_time", "is needed to turn a date into a time to maturity")
             years = [market.years_to(when) for when in self.times]
-            _check_order(f"{field}.times", years)
-        first = min(bisect_right(years, 0.0), len(years) - 1)
+            check_order(f"{field}.times", self.times, years)
+        first = min(bisect_right(years, ROUNDING), len(years) - 1)
         return StepsAhead(first, (*years[first:-1], math.inf))
 
 
@@ -64,9 +65,9 @@ class StepsAhead(NamedTuple):
 
 def _check_order(field: str, times: Sequence[Any]) -> None:
     """Times of different kinds can be compared only once a market has turned them into years."""
-    for index, (earlier, later) in enumerate(pairwise(times), 1):
-        if (type(earlier) is float is type(later) or _kind(earlier) == _kind(later)) and later <= earlier:
-            raise InvalidInput(field, f"must increase strictly, but entry {index} does not follow entry {index - 1}")
+    for pair in pairwise(times):
+        if _kind(pair[0]) == _kind(pair[1]):
+            check_order(field, pair, pair)
 
 
 def _kind(when: When) -> object:

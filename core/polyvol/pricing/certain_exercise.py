@@ -29,8 +29,8 @@ class CertainExercise:
     def __init__(self, setting: Setting, contract: Exercisable, maturity: float, chances: list[float] | None) -> None:
         market, sign = setting.market, 1.0 if contract.side == "call" else -1.0
         turns = pillars(market.rate, market.dividend_yield, maturity)
-        ex_dates = np.array(market.escrow.times)
-        times = np.concatenate([np.linspace(0, maturity, _TIMES), turns, ex_dates, ex_dates - EVE])
+        ex_dates, eves = np.array(market.escrow.times), np.array(market.escrow.earliest) - EVE
+        times = np.concatenate([np.linspace(0, maturity, _TIMES), turns, ex_dates, eves])
         times = np.array(chances) if chances else times.clip(0.0, maturity)
         risky, pending, discounts = market.forward_table(times)
         self._europeans = []

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from polyvol.checkpoint import Checkpoint, never_stop
 from polyvol.contracts import AnyContract, MultiAssetOption
-from polyvol.contracts.claim import forward_parts, years_ahead
+from polyvol.contracts.claim import forward_parts
+from polyvol.contracts.schedule import years_ahead
 from polyvol.errors import InvalidInput, PricingError
 from polyvol.expansions.polynomial.options import PolynomialOptions
 from polyvol.expansions.underlying import IntegratedVariance, PriceRatio

@@ -19,6 +19,7 @@ from polyvol.errors import InvalidInput
 from polyvol.lazy import cached_property
 from polyvol.market import Curve, Market
 from polyvol.market.curve import accruals
+from polyvol.market.dates import ROUNDING
 
 MOST_EX_DATES = 1_000
 _LARGEST_TABLE = 2**16  # rows × times of one batch
@@ -59,7 +60,7 @@ class Options:
         if escrow.times:
             paid = np.tile(mesh.paid, (times.shape[0], 1))
             # Of a dividend on the expiry date, a call is exercised just before and a put just after.
-            paid[:, :1] = np.where(is_call, paid[:, :1], np.searchsorted(escrow.times, maturities, "right"))
+            paid[:, :1] = np.where(is_call, paid[:, :1], escrow.paid_by_each(maturities))
             cash -= np.array(escrow.remaining)[paid] * np.exp(-paid_out)
         return np.where(is_call, share, cash), np.where(is_call, cash, share)
 
@@ -97,7 +98,7 @@ def batches(
     pillars, ex_dates = _pillars(market), market.escrow.times
     for end, shared in _by_maturity(maturities, min([*pillars[:1], *ex_dates[:1], math.inf])):
         ex_shares, pillar_shares = (
-            tuple(t / end for t in times[: bisect_left(times, end)]) for times in (ex_dates, pillars)
+            tuple(t / end for t in times[: bisect_left(times, end - ROUNDING)]) for times in (ex_dates, pillars)
         )
         if len(ex_shares) > MOST_EX_DATES:
             reason = f"must have at most {MOST_EX_DATES} ex-dates before an American option's expiry"
