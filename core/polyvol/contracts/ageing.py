@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from polyvol.arrays import Floats
-from polyvol.contracts.schedule import SAME_TIME
 from polyvol.market import Market
+from polyvol.market.dates import SAME_TIME
 
 
 class Passage(NamedTuple):
@@ -20,6 +20,7 @@ class Passage(NamedTuple):
     spot: Any  # and after it, at which everything in the passage fixes
     years: float = 0.0
     variance: float = 0.0  # the yearly rate at which the moved model realises variance
+    later: Market | None = None  # the market at its end; by default the rates are today's
 
     def has_passed(self, time: float) -> bool:
         """Whether something `time` years from today is over. With no time passing, what falls today is not."""
@@ -28,6 +29,10 @@ class Passage(NamedTuple):
     def left(self, time: float) -> float:
         """The years that remain until `time`, and 0 if it has passed."""
         return 0.0 if self.has_passed(time) else time - self.years
+
+    def discount(self, time: float) -> float:
+        """What 1 that is paid `time` years from today is worth at the end of the passage."""
+        return (self.later or self.market).discount(self.left(time))
 
     def split(self, times: Sequence[float]) -> tuple[int, list[float]]:
         """How many of the increasing `times` have passed, and the years that remain until the others."""

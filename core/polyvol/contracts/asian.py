@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from polyvol.arrays import Floats
+from polyvol.contracts.ageing import Aged, Passage
 from polyvol.contracts.claim import (
     DELAY,
     VANILLA,
@@ -23,7 +24,7 @@ from polyvol.contracts.claim import (
     forward_parts,
     refuse_dividends_after,
 )
-from polyvol.contracts.schedule import times_ahead
+from polyvol.contracts.schedule import schedule_times, times_ahead
 from polyvol.contracts.terms import STRIKES, Engine, Side, Term
 from polyvol.expansions.underlying import ArithmeticMean, GeometricMean, PriceRatio, Underlying
 from polyvol.market import Market, When
@@ -97,6 +98,12 @@ class Asian(Contract):
         centred = times - weights @ times
         delay = weights * centred @ motions[:, DELAY] / (weights @ centred**2)
         return Motion(discount + level, -level, shift, np.array([0.0, 1.0, delay, -1.0]))
+
+    def aged(self, passage: Passage) -> Aged:
+        """If every fixing has passed, the last is left to fall now, so that the price is what it pays."""
+        passed, ahead = passage.split(schedule_times("fixings", self.fixings, passage.market))
+        fixed = np.append(self.past_fixings, np.full(passed - (not ahead), passage.spot))
+        return Aged(replace(self, fixings=ahead or [0.0], past_fixings=fixed))
 
     def _schedule(self, market: Market) -> tuple[tuple[float, ...], Floats, Floats, Floats]:
         """The times of the open fixings, the two parts of their forwards, and the prices that are known."""

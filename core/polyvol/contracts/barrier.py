@@ -1,14 +1,17 @@
 """Contracts that depend on whether the price reaches a level."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
 from numpy.typing import ArrayLike
 
+from polyvol.contracts.ageing import Aged, Passage
 from polyvol.contracts.claim import Expiring
 from polyvol.contracts.schedule import beside_end, check_end, schedule_times
+from polyvol.contracts.terminal import European, PiecewiseLinear
 from polyvol.contracts.terms import STRIKES, Side, Term
 from polyvol.errors import InvalidInput
 from polyvol.market import Market, When
@@ -16,6 +19,7 @@ from polyvol.market.dates import SAME_TIME
 from polyvol.validation import PRICE, Range
 
 REBATE = Range(0.0, PRICE.high)
+_NO_MORE_LOOKS = (-1.0,)  # a schedule may not be empty, and a past date is ignored
 _TOUCHES = {"on_hit": "At the hit", "at_expiry": "At expiry, if hit", "no_touch": "If never hit"}
 
 
@@ -65,6 +69,20 @@ class Barred(Expiring):
         times = schedule_times("monitoring", self.monitoring, market)
         return sorted({maturity if time > maturity - SAME_TIME else time for time in times if time >= 0})
 
+    def aged(self, passage: Passage) -> Aged:
+        """A barrier that is hit today stays hit, wherever the spot then goes."""
+        maturity, (lower, upper) = self.years(passage.market), self.levels
+        looks = self.looks(passage.market, maturity)
+        ahead = None if looks is None else passage.gather(looks)
+        for times, spot in ((looks, passage.start), (ahead, passage.spot)):
+            if (times is None or times[:1] == [0.0]) and not lower < spot < upper:
+                return self._once_hit(passage.left(maturity))
+        return Aged(self._nearer(passage, monitoring=_NO_MORE_LOOKS if ahead == [] else ahead))
+
+    @abstractmethod
+    def _once_hit(self, maturity: float) -> Aged:
+        """What a hit makes of it, with this time left."""
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Barrier(Barred):
@@ -82,6 +100,11 @@ class Barrier(Barred):
 
     type = "barrier"
 
+    def _once_hit(self, maturity: float) -> Aged:
+        if self.knock == "out":
+            return Aged(None, self.rebate)
+        return Aged(European(side=self.side, strikes=self.strikes, maturity=maturity))
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Touch(Barred):
@@ -90,3 +113,8 @@ class Touch(Barred):
     pays: Annotated[Literal["on_hit", "at_expiry", "no_touch"], Term("choice", example="on_hit", labels=_TOUCHES)]
 
     type = "touch"
+
+    def _once_hit(self, maturity: float) -> Aged:
+        if self.pays == "at_expiry":
+            return Aged(PiecewiseLinear(points=[(0, 1), (1, 1)], maturity=maturity))  # a bond
+        return Aged(None, float(self.pays == "on_hit"))

@@ -2,13 +2,14 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
-from typing import Annotated, ClassVar, Literal, NamedTuple
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from polyvol.arrays import Floats
+from polyvol.contracts.ageing import Aged, Passage
 from polyvol.contracts.schedule import years_ahead
 from polyvol.contracts.terms import Engine, Term, Terms
 from polyvol.errors import InvalidInput, Notice, PricingError
@@ -160,6 +161,13 @@ class Expiring(Terms):
 
     def years(self, market: Market) -> float:
         return years_ahead(market, self.end)
+
+    def aged(self, passage: Passage) -> Aged:
+        """One that has expired is left with a maturity of 0, at which its price is what it pays."""
+        return Aged(self._nearer(passage))
+
+    def _nearer(self, passage: Passage, **changes: Any) -> Any:
+        return replace(self, maturity=passage.left(self.years(passage.market)), expiry=None, **changes)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

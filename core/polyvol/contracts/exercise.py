@@ -2,11 +2,12 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 from numpy.typing import ArrayLike
 
+from polyvol.contracts.ageing import Aged, Passage
 from polyvol.contracts.claim import Expiring
 from polyvol.contracts.schedule import schedule_times, years_ahead
 from polyvol.contracts.terms import STRIKES, Side, Term, Terms
@@ -70,3 +71,7 @@ class Bermudan(Exercisable):
         times = schedule_times("exercise", self.exercise, market)
         years_ahead(market, self.end)
         return times[-1], [time for time in times if time >= 0]
+
+    def aged(self, passage: Passage) -> Aged:
+        """The chances that pass become one chance now, which the holder takes if it pays more than waiting."""
+        return Aged(replace(self, exercise=passage.gather(self.chances(passage.market)[1])))

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from numpy.typing import ArrayLike
 
+from polyvol.contracts.ageing import Aged, Passage
 from polyvol.contracts.claim import (
     VANILLA,
     WITH_SPOT,
@@ -17,6 +18,7 @@ from polyvol.contracts.claim import (
     refuse_dividends_after,
 )
 from polyvol.contracts.schedule import beside_end, check_end, in_the_past
+from polyvol.contracts.terminal import European
 from polyvol.contracts.terms import Side, Term
 from polyvol.errors import Notice, PricingError
 from polyvol.expansions.underlying import PriceRatio
@@ -67,6 +69,13 @@ class ForwardStart(Dated):
         at_maturity = forward_motion(market, claim.maturity)
         paid = at_maturity if self.payout == "price" else at_maturity - at_start
         return Motion(discount_motion(market, claim.maturity) + paid, at_start - at_maturity)
+
+    def aged(self, passage: Passage) -> Aged:
+        start, maturity = self._times(passage.market)
+        if not passage.has_passed(start):
+            return Aged(self._nearer(passage, start=passage.left(start)))
+        started = European(side=self.side, strikes=self.listed_strikes * passage.spot, maturity=passage.left(maturity))
+        return Aged(started, units=1.0 if self.payout == "price" else 1 / passage.spot)
 
     def _times(self, market: Market) -> tuple[float, float]:
         """The years to the start and to the maturity."""

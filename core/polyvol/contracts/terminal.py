@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from polyvol.arrays import Floats
+from polyvol.contracts.ageing import Aged, Passage
 from polyvol.contracts.claim import (
     STILL,
     VANILLA,
@@ -46,6 +47,13 @@ class _Strip(Dated):
 
     def motion(self, market: Market, claim: Claim) -> Motion:
         return _motion(market, claim, has_own_forward=bool(self.forward))
+
+    def aged(self, passage: Passage) -> Aged:
+        maturity, market, forward = self.years(passage.market), passage.market, None
+        if self.forward and passage.left(maturity):
+            risky = self.forward - market.pending_dividends(maturity)
+            forward = self.forward + risky * (passage.spot - passage.start) / market.risky_spot
+        return Aged(self._nearer(passage, forward=forward))
 
     def _claim(self, market: Market, payoff: Payoff) -> Claim:
         return _claim(market, self.years(market), payoff, self.listed_strikes, self.forward)

@@ -1,13 +1,15 @@
 """Contracts on I, the spot variance averaged from now to maturity and annualised."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from polyvol.arrays import Floats, greatest
+from polyvol.contracts.ageing import Aged, Passage
 from polyvol.contracts.claim import (
     STILL,
     VANILLA,
@@ -85,6 +87,17 @@ class _OnVariance(Dated):
         span = np.array([0.0, 0.0, 1 / claim.underlying.maturity, 0.0])
         return Motion(discount - span, span)
 
+    def aged(self, passage: Passage) -> Aged:
+        """The time that passes realises the model's own variance, as it does in theta."""
+        return Aged(self._with_realised(passage, 0.0))
+
+    def _with_realised(self, passage: Passage, quiet: float, **changes: Any) -> Any:
+        """Itself after the passage, of which the first `quiet` years realise no variance."""
+        market, past = passage.market, self.accrued or Accrued(time=0.0, variance=0.0)
+        before, spent = past.years(market), min(passage.years, self.years(market))
+        realised, gone = past.variance * before + passage.variance * max(spent - quiet, 0.0), before + spent
+        return self._nearer(passage, accrued=Accrued(time=gone, variance=realised / gone) if gone else None, **changes)
+
     def _claim(self, market: Market, payoff: Payoff, variances: Floats) -> Claim:
         """On I at the strikes `variances`."""
         maturity, span, past = self.years(market), self.span(market), self.accrued
@@ -152,6 +165,16 @@ class VarianceSwap(_OnVariance):
 
     def motion(self, market: Market, claim: Claim) -> Motion:
         return super().motion(market, claim)._replace(tilt=_CARRY)
+
+    def aged(self, passage: Passage) -> Aged:
+        """Between observations the move of the spot is one more return, and the returns that fix after it are 0."""
+        market, maturity = passage.market, self.years(passage.market)
+        if self.observations is None or not maturity:
+            return super().aged(passage)
+        times = squared_returns(self.observations, market, maturity, is_under_way=True).times
+        passed, ahead = passage.split(times)
+        rest = self._with_realised(passage, times[passed - 1] if passed else 0.0, observations=ahead or None)
+        return Aged(rest, passage.discount(maturity) * math.log(passage.spot / passage.start) ** 2 / self.span(market))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

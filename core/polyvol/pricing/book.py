@@ -57,17 +57,23 @@ class Book(Generic[Terms]):
         self._size += len(groups)
 
     def _group_of(self, contract: Terms) -> Group[Terms]:
-        kind: type = type(contract)
-        fields = contract.__dict__
-        terms: Any = (_terms_of(kind)(fields), kind) if "strikes" in fields else len(self.groups)
-        try:
-            group = self._by_terms.get(terms)
-        except TypeError:  # one of them is a list; most contracts are spared the conversion
-            group = self._by_terms.get(terms := _hashable(terms))
+        terms = terms_key(contract) if "strikes" in contract.__dict__ else len(self.groups)
+        group = self._by_terms.get(terms)
         if group is None:
             group = self._by_terms[terms] = Group(contract)
             self.groups.append(group)
         return group
+
+
+def terms_key(contract: Any) -> Hashable:
+    """Equal for contracts that differ only in their strikes."""
+    kind: type = type(contract)
+    terms = _terms_of(kind)(contract.__dict__), kind
+    try:
+        hash(terms)
+    except TypeError:  # one of them is a list; most contracts are spared the conversion
+        return _hashable(terms)
+    return terms
 
 
 @cache
