@@ -169,7 +169,7 @@ class Process:
         """How each factor's y₀ moves with the total vol, scaled so that the largest entry is 1."""
         if len(self.factors) > 1:
             try:
-                firsts = [first for first, _ in self._states_per_vol]
+                firsts = [first for first, _ in self.states_per_vol]
             except PricingError:  # there is no vega, and so no use for a heading
                 firsts = []
             if largest := max(firsts, key=abs, default=0.0):
@@ -178,11 +178,11 @@ class Process:
 
     def vega_rows(self) -> tuple[list[int], Floats]:
         """Rows of derivatives, and the weights with which they add up to ∂/∂vol."""
-        return [factor.first_row for factor in self.factors], np.array([first for first, _ in self._states_per_vol])
+        return [factor.first_row for factor in self.factors], np.array([first for first, _ in self.states_per_vol])
 
     def volga_rows(self) -> tuple[list[int], Floats]:
         """The same for ∂²/∂vol²."""
-        firsts, seconds = zip(*self._states_per_vol, strict=True)
+        firsts, seconds = zip(*self.states_per_vol, strict=True)
         rows = [factor.first_row for factor in self.factors]
         return [*rows, CURVATURE], np.array([*seconds, max(first * first for first in firsts)])
 
@@ -198,7 +198,7 @@ class Process:
         )
 
     @cached_property
-    def _states_per_vol(self) -> list[tuple[float, float]]:
+    def states_per_vol(self) -> list[tuple[float, float]]:
         """∂y₀/∂vol and ∂²y₀/∂vol² of each factor. vol² is the sum of their variances, which move in proportion."""
         variances = self.spot_variances() if len(self.factors) > 1 else [1.0]
         total, found = sum(variances), []

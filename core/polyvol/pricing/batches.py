@@ -2,8 +2,8 @@
 
 Prices, errors and Greeks never depend on the other strikes. A failure, `converged` and the warnings may, since they
 speak of a whole contract: one strike can spoil them for all, but none can mend them. So a batch stands only if it
-converged, and its lowest and highest strike alone get any warnings that it has. Any other is cut into parts, in the end
-into single contracts.
+converged with its Greeks, and its lowest and highest strike alone get any warnings that it has. Any other is cut into
+parts, in the end into single contracts.
 """
 
 from collections.abc import Callable, Iterator
@@ -15,6 +15,7 @@ import numpy as np
 from polyvol.arrays import Floats
 from polyvol.errors import InvalidInput, PricingError
 from polyvol.pricing.book import Group
+from polyvol.pricing.greeks import NOT_CONVERGED
 from polyvol.pricing.result import Result
 
 Outcome = Result | PricingError | InvalidInput
@@ -66,6 +67,8 @@ class _GroupPricing:
 
     def _holds_for_each(self, outcome: Outcome, strikes: Floats) -> bool:
         if not (isinstance(outcome, Result) and outcome.converged):
+            return False
+        if any(warning.code == NOT_CONVERGED for warning in outcome.warnings):
             return False
         extremes = (self._try(strikes[[pick(strikes)]]) for pick in (np.argmin, np.argmax))
         warnings = outcome.warnings

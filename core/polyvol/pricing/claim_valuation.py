@@ -1,6 +1,5 @@
 """Prices of a contract that reduces to a claim on one underlying, from that underlying's expansion."""
 
-from collections.abc import Sequence
 from functools import partial
 
 from polyvol.arrays import Floats
@@ -8,7 +7,8 @@ from polyvol.contracts import Contract, VarianceSwap
 from polyvol.errors import Notice
 from polyvol.expansions.polynomial import PolynomialExpansion
 from polyvol.expansions.polynomial.variable import LEAST_ORDER
-from polyvol.pricing.greeks import Greeks
+from polyvol.expansions.underlying import IntegratedVariance, SquaredReturns
+from polyvol.pricing.claim_derivatives import ClaimDerivatives, scaled
 from polyvol.pricing.payoff_values import PayoffValues
 from polyvol.pricing.result import Result
 from polyvol.pricing.series import FEW_TERMS, STRAY_PART, series_terms
@@ -19,9 +19,9 @@ NO_SERIES = Notice("no_series", "No polynomial series was summed for this price,
 
 
 class ClaimValuation:
-    """A `Valuation`, and its own `Derivatives`."""
+    """A `Valuation`."""
 
-    __slots__ = ("_cached", "_contract", "_greeks", "_recipe", "_setting", "_values")
+    __slots__ = ("_cached", "_contract", "_recipe", "_setting", "_values")
 
     def __init__(self, setting: Setting, contract: Contract) -> None:
         claim = contract.claim(setting.market)
@@ -29,6 +29,11 @@ class ClaimValuation:
         self._recipe = setting.recipe(claim.underlying, claim.payoff.base == "none")
         expansion, self._cached = setting.expansion(self._recipe)
         self._values = PayoffValues(claim, expansion)
+
+    @property
+    def notional(self) -> float:
+        claim = self._values.claim
+        return claim.discount if isinstance(claim.underlying, IntegratedVariance | SquaredReturns) else claim.amount
 
     def result(self) -> Result:
         setting, contract, values = self._setting, self._contract, self._values
@@ -64,22 +69,13 @@ class ClaimValuation:
                 warnings.append(NO_SERIES)
         return result
 
-    def derivatives(self, result: Result) -> "ClaimValuation":
+    def derivatives(self, result: Result) -> ClaimDerivatives:
         setting, recipe, expansion = self._setting, self._recipe, self._values.expansion
         if isinstance(expansion, PolynomialExpansion) and setting.polynomial.order in range(LEAST_ORDER):
             result.warnings.append(FEW_TERMS)
         if isinstance(expansion, PolynomialExpansion) and expansion.has_stray_part:
             result.warnings.append(STRAY_PART)
-        self._greeks = Greeks(
-            self._values, setting.process, setting.market, self._contract, lambda: setting.tangents(recipe, expansion)
-        )
-        return self
-
-    def greek(self, name: str) -> Floats:
-        return self._scaled(getattr(self._greeks, name)())
-
-    def sensitivities(self, names: Sequence[str]) -> Floats:
-        return self._scaled(self._greeks.sensitivities(names))
+        return ClaimDerivatives(setting, self._contract, recipe, self._values)
 
     def _scaled(self, values: Floats) -> Floats:
-        return self._values.claim.amount * (values.sum(axis=-1, keepdims=True) if self._contract.is_single else values)
+        return scaled(values, self._values.claim, self._contract)

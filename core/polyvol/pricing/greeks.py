@@ -1,152 +1,109 @@
-"""Greeks and parameter sensitivities.
+"""Each Greek as a derivative along moves, the scale by which it is judged, and its refinement."""
 
-A price is V = A·f(x). The market moves only the amount A, the strikes x and the claim's shift, each in a known way, so
-delta, gamma and both rhos follow from f′ and f″. The model moves only the likelihood coefficients, whose derivatives
-are the tangents.
-"""
-
+import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from polyvol.arrays import Floats
-from polyvol.contracts.claim import DELAY, RATE, SPOT, YIELD, Contract, Motion
-from polyvol.expansions.base import TILT, TIME, Tangents
-from polyvol.expansions.moments import integrated_variance_statistics
-from polyvol.lazy import cached_property
-from polyvol.market import Market
+from polyvol.errors import Notice
 from polyvol.models import Process
-from polyvol.pricing.payoff_values import PayoffValues
+from polyvol.moves import Derivatives, Effort, Estimate, Move, VolShift
 
-# Each Greek, with the size of its trader's unit: a vol point, a calendar day, 1% of rate.
-GREEKS = {
-    "delta": 1.0,
-    "gamma": 1.0,
-    "vega": 0.01,
-    "theta": 1 / 365,
-    "rho": 0.01,
-    "dividend_rho": 0.01,
-    "vanna": 0.01,
-    "volga": 1e-4,
-}
+Cause = Move | VolShift
+PRECISION = 0.02  # of a Greek's scale
+BASES = ("model", "sticky_strike", "sticky_moneyness")
 UNITS = ("raw", "trader")
-_INSTANT = 1e-12  # years
+NOT_CONVERGED = "greeks_not_converged"
+_MOST_EFFORT = 4  # every method has reached its limit of work by then
+_FIRST = Effort()
+_DENSITY = 1 / math.sqrt(2 * math.pi)  # of a standard normal, at 0
+# A sensitivity's scale is that of a parameter which, changed by its own size, moves a price at the money by this share.
+_SHARE_OF_PRICE = 0.1
+_SMALLEST_PARAMETER = 0.01
 
 
-def variance_today(process: Process) -> float:
-    """The expected rate of quadratic variation now, jumps and speed included."""
-    return integrated_variance_statistics(process, _INSTANT).mean / _INSTANT
+class Greek(NamedTuple):
+    causes: tuple[Cause, ...]
+    trader_unit: float  # a vol point, a calendar day or 1% of rate
+    # Black's Greek at the money on a spot of 1, from the vol and the maturity. Vanna and volga vanish there, so they
+    # have their size one standard deviation away.
+    scale: Callable[[float, float], float]
 
 
-class Greeks:
-    """Partial derivatives of f, scaled so that the claim's amount times each is the Greek."""
+_SPOT, _VOL = Move(spot=1.0), VolShift()
+GREEKS = {
+    "delta": Greek((_SPOT,), 1.0, lambda vol, years: 0.5),
+    "gamma": Greek((_SPOT, _SPOT), 1.0, lambda vol, years: _DENSITY / (vol * math.sqrt(years))),
+    "vega": Greek((_VOL,), 0.01, lambda vol, years: _DENSITY * math.sqrt(years)),
+    "theta": Greek((Move(delay=-1.0),), 1 / 365, lambda vol, years: _DENSITY * vol / (2 * math.sqrt(years))),
+    "rho": Greek((Move(rate=1.0),), 0.01, lambda vol, years: years / 2),
+    "dividend_rho": Greek((Move(dividend_yield=1.0),), 0.01, lambda vol, years: years / 2),
+    "vanna": Greek((_SPOT, _VOL), 0.01, lambda vol, years: _DENSITY * math.exp(-0.5) / vol),
+    "volga": Greek((_VOL, _VOL), 1e-4, lambda vol, years: _DENSITY * math.exp(-0.5) * math.sqrt(years) / vol),
+}
 
-    def __init__(
-        self,
-        values: PayoffValues,
-        process: Process,
-        market: Market,
-        contract: Contract,
-        tangents: Callable[[], Tangents],
-    ) -> None:
-        self._values = values
-        self._process, self._market, self._contract = process, market, contract
-        self._get_tangents = tangents
 
-    def sensitivities(self, names: Sequence[str]) -> Floats:
-        """One row for each of the model's parameters in `names`."""
-        rows = self._process.names
-        return self._values.payoff_tangents(self._tangents, [rows[name] for name in names])
+class Bucket(NamedTuple):
+    """A vega along any shift of the smile. A portfolio's risk lists these among the Greeks that it asks for."""
 
-    def delta(self) -> Floats:
-        return self._along(SPOT) / self._market.risky_spot
+    name: str
+    shift: VolShift
 
-    def gamma(self) -> Floats:
-        """A moves as the risky spot to a power a. Apart from constants, x and the shift move as it to a power b."""
-        a, b, shift = self._motion.amount[SPOT], self._motion.strikes[SPOT], self._motion.shift[SPOT]
-        gamma = a * (a - 1) * self._payoff
-        if b:
-            x = self._strikes_along_spot
-            gamma = gamma + x * x * self._values.payoff(2)
-            if shift:
-                gamma = gamma + 2 * x * shift * self._values.per_shift(1)
-            if cross := 2 * a + b - 1:
-                gamma = gamma + cross * self._within_payoff(SPOT)
-        return gamma / self._market.risky_spot**2
 
-    def vega(self) -> Floats:
-        return self._vega
+def sensitivity_scale(value: float, vol: float, years: float) -> float:
+    return _SHARE_OF_PRICE * _DENSITY * vol * math.sqrt(years) / max(abs(value), _SMALLEST_PARAMETER)
 
-    def vanna(self) -> Floats:
-        rows, weights = self._process.vega_rows()
-        change = self._motion.amount[SPOT] * self._vega + self._strikes_along_spot * self._combined(rows, weights, 1)
-        if shift := self._motion.shift[SPOT]:
-            change = change + shift * (weights @ self._values.per_shift_tangents(self._tangents, rows))
-        return change / self._market.risky_spot
 
-    def volga(self) -> Floats:
-        return self._combined(*self._process.volga_rows())
+class Basis(Protocol):
+    """Derivatives in market terms. It says what the parameters do as vols, spots, rates and time move."""
 
-    def theta(self) -> Floats:
-        """The change as every date draws nearer, with the model's state and the curves as they are. 0 at expiry."""
-        if not self._values.claim.maturity:
-            return 0 * self._payoff
-        theta = -self._along(DELAY) - self._tangent(TIME)
-        if self._motion.accrues:
-            theta = theta + variance_today(self._process) * (self._values.per_shift() - self._slope)
-        return theta
+    def along(self, causes: Sequence[Cause], effort: Effort) -> Estimate: ...
 
-    def rho(self) -> Floats:
-        return self._along(RATE)
 
-    def dividend_rho(self) -> Floats:
-        return self._along(YIELD)
+class ModelBasis(NamedTuple):
+    """The parameters stay, and a shift of the vols is one of today's volatility."""
 
-    @cached_property
-    def _motion(self) -> Motion:
-        return self._contract.motion(self._market, self._values.claim)
+    derivatives: Derivatives
+    processes: Sequence[Process]
 
-    @cached_property
-    def _tangents(self) -> Tangents:
-        return self._get_tangents()
+    def along(self, causes: Sequence[Cause], effort: Effort) -> Estimate:
+        moves = [each if isinstance(each, Move) else self._today(each, 1) for each in causes]
+        found = self.derivatives.along(moves, effort)
+        first = causes[0]
+        if len(causes) == 2 and isinstance(first, VolShift) and (bend := self._today(first, 2)):
+            return found.plus(self.derivatives.along([bend], effort))
+        return found
 
-    @cached_property
-    def _payoff(self) -> Floats:
-        return self._values.payoff()
+    def _today(self, shift: VolShift, order: int) -> Move:
+        """The first or second derivative of the factors' states."""
+        process, size = self.processes[shift.asset], shift.levels[0] ** order
+        states = zip(process.factors, process.states_per_vol, strict=True)
+        rows = [(shift.asset, factor.first_row, size * each[order - 1]) for factor, each in states]
+        return Move(parameters=tuple([row for row in rows if row[2]]))
 
-    @cached_property
-    def _slope(self) -> Floats:
-        return self._values.payoff(1)
 
-    @cached_property
-    def _vega(self) -> Floats:
-        return self._combined(*self._process.vega_rows())
+def refined(estimate: Callable[[Effort], Estimate], scale: Callable[[], float]) -> tuple[Floats, bool]:
+    """The values, each from the first effort at which it is within `PRECISION`, and whether all of them came to be."""
+    values, errors, can_refine = estimate(_FIRST)
+    if isinstance(errors, float) and not errors:
+        return values, True
+    waiting = ~(errors <= PRECISION * np.abs(values))
+    if not waiting.any():
+        return values, True
+    least, errors, level = scale(), np.broadcast_to(errors, values.shape), 0
+    while (waiting := ~(errors <= PRECISION * np.maximum(np.abs(values), least))).any():
+        if not can_refine or (level := level + 1) > _MOST_EFFORT:
+            return values, False
+        finer, finer_errors, can_refine = estimate(Effort(level, waiting))
+        values, errors = np.where(waiting, finer, values), np.where(waiting, finer_errors, errors)
+    return values, True
 
-    def _combined(self, rows: list[int], weights: Floats, derivative: int = 0) -> Floats:
-        tangents = self._values.payoff_tangents(self._tangents, rows, derivative)
-        total = weights.item(0) * tangents[0]
-        for index in range(1, len(rows)):  # the last bits of a matrix product would vary with the other strikes
-            total += weights.item(index) * tangents[index]
-        return total
 
-    def _tangent(self, row: int) -> Floats:
-        return self._values.payoff_tangents(self._tangents, [row])[0]
-
-    def _strikes_along(self, cause: int) -> Floats:
-        """The derivative of x."""
-        claim, growth = self._values.claim, self._motion.strikes.item(cause)
-        change, offset = growth * claim.strikes, growth * claim.shift - self._motion.shift.item(cause)
-        return change + offset if offset else change
-
-    @cached_property
-    def _strikes_along_spot(self) -> Floats:
-        return self._strikes_along(SPOT)
-
-    def _along(self, cause: int) -> Floats:
-        change = self._motion.amount[cause] * self._payoff + self._within_payoff(cause)
-        tilt = self._motion.tilt[cause]
-        return change + tilt * self._tangent(TILT) if tilt else change
-
-    def _within_payoff(self, cause: int) -> Floats:
-        """The derivative of f, through x and the shift."""
-        change = self._strikes_along(cause) * self._slope
-        shift = self._motion.shift[cause]
-        return change + shift * self._values.per_shift() if shift else change
+def not_converged(names: Sequence[str]) -> Notice:
+    return Notice(
+        NOT_CONVERGED,
+        f"These may be off by more than {PRECISION:.0%} of their scale: {', '.join(names)}. The method has reached its "
+        "limit of work.",
+    )

@@ -74,7 +74,7 @@ class Pricer:
             sensitivities = list(setting.process.names)
         elif sensitivities := listed("sensitivities", sensitivities):
             check_names("sensitivities", sensitivities, setting.process.names)
-        return complete(valuation_for(setting, contract), contract, market, setting, greeks, sensitivities, units)
+        return complete(valuation_for(setting, contract), contract, setting, greeks, sensitivities, units)
 
     def price_many(
         self, model: AnyModel, market: Market, contracts: Iterable[AnyContract], **options: Any
@@ -131,7 +131,7 @@ class Pricer:
             sensitivities = [*setting.parameters, "correlation"]
         setting.check_sensitivities(sensitivities := listed("sensitivities", sensitivities))
         valuation = valuation_of(setting, contract)
-        return complete(valuation, contract, setting.discounting, options, greeks, sensitivities, units)
+        return complete(valuation, contract, setting, greeks, sensitivities, units)
 
     def distribution(
         self,

@@ -11,6 +11,7 @@ from polyvol.expansions.polynomial.options import PolynomialOptions
 from polyvol.expansions.underlying import SquaredReturns, Underlying
 from polyvol.market import Market
 from polyvol.models import Process
+from polyvol.moves import Move
 from polyvol.pricing.cache import Cache, Value
 from polyvol.pricing.selection import Recipe
 
@@ -31,6 +32,22 @@ class Setting(NamedTuple):
     seed: int
     checkpoint: Checkpoint
     most_work: float = math.inf  # nodes × steps, beyond which the backward solver refines no grid for one spot
+
+    # These three and `move_of` read as those of a `JointSetting` do.
+    @property
+    def processes(self) -> tuple[Process, ...]:
+        return (self.process,)
+
+    @property
+    def markets(self) -> tuple[Market, ...]:
+        return (self.market,)
+
+    @property
+    def discounting(self) -> Market:
+        return self.market
+
+    def move_of(self, sensitivity: str) -> Move:
+        return Move(parameters=((0, self.process.names[sensitivity], 1.0),))
 
     def notices(self) -> list[Notice]:
         """Warnings that hold for every price in this model and market."""

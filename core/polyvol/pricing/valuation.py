@@ -1,33 +1,27 @@
 """What the valuations of all families of contract have in common."""
 
-from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
 
 from polyvol.arrays import Floats
 from polyvol.errors import Notice
+from polyvol.moves import Derivatives
 from polyvol.pricing.result import Result
 
 
 class Valuation(Protocol):
     """One contract in one `Setting`. It is made as `Class(setting, contract)`, and listed in `families.py`."""
 
+    @property
+    def notional(self) -> float:
+        """The spot of the European by whose Greeks these are judged: the asset's, or 1 for a contract that pays 1."""
+
     def result(self) -> Result:
         """The prices with their errors and warnings, and no derivatives yet."""
 
-    def derivatives(self, result: Result) -> "Derivatives":
+    def derivatives(self, result: Result) -> Derivatives:
         """Called only where some are wanted. It may add a warning about them to `result`."""
-
-
-class Derivatives(Protocol):
-    """Raw partial derivatives of the prices, with an entry for each price."""
-
-    def greek(self, name: str) -> Floats:
-        """One of `GREEKS`."""
-
-    def sensitivities(self, names: Sequence[str]) -> Floats:
-        """A row for each of the model's parameters in `names`."""
 
 
 def not_converged(errors: Floats, allowed: Floats, reason: str) -> Notice:

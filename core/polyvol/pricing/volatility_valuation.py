@@ -13,8 +13,8 @@ from polyvol.expansions.base import TIME, Tangents
 from polyvol.expansions.point_mass import PointMass
 from polyvol.lazy import cached_property
 from polyvol.models import Composite
+from polyvol.pricing.claim_derivatives import variance_today
 from polyvol.pricing.claim_valuation import NO_SERIES
-from polyvol.pricing.greeks import variance_today
 from polyvol.pricing.result import Result
 from polyvol.pricing.setting import Setting
 from polyvol.pricing.square_root import SquareRoot

@@ -14,7 +14,8 @@ from polyvol.lazy import cached_property
 from polyvol.market import Curve, Market
 from polyvol.models import AnyModel
 from polyvol.models.joint import MAX_ASSETS, Joint, check_correlation
-from polyvol.models.process import Describable
+from polyvol.models.process import Describable, Process
+from polyvol.moves import Move
 from polyvol.pricing.cache import Value
 from polyvol.pricing.result import Result
 from polyvol.pricing.setting import Setting
@@ -85,6 +86,15 @@ class JointSetting:
         pairs = list(combinations(range(len(self.markets)), 2))
         single = {f"correlation[{i}][{j}]": [pair] for pair in pairs for i, j in (pair, pair[::-1])}
         return {"correlation": pairs} | single
+
+    @property
+    def processes(self) -> tuple[Process, ...]:
+        return self.joint.processes
+
+    def move_of(self, sensitivity: str) -> Move:
+        if sensitivity in self.correlations:
+            return Move(correlations=tuple((i, j, 1.0) for i, j in self.correlations[sensitivity]))
+        return Move(parameters=((*self.parameters[sensitivity], 1.0),))
 
     def check_sensitivities(self, names: Sequence[str]) -> None:
         for name in names:

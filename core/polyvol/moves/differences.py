@@ -1,0 +1,117 @@
+"""Derivatives by bumping, for a method that can price nearby problems on the same grid or the same random numbers."""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from polyvol.errors import InvalidInput, PricingError
+from polyvol.models.joint import Joint
+from polyvol.moves.derivatives import Effort, Estimate
+from polyvol.moves.move import Move
+
+Stencil = tuple[tuple[float, Move], ...]  # a weight for the price after each move
+# Σ weight · price, and the error of that sum, in which the prices' own errors mostly cancel.
+Combine = Callable[[Stencil, Effort], Estimate]
+
+_SMALLEST_SIZE = 0.01  # a parameter nearer to 0, or a correlation nearer to ±1, moves as if it were this far
+# The two ends of a difference, in steps. The first that is valid counts. A one-sided one keeps off the bound itself:
+# with no vol of vol, say, a simulation uses other random numbers.
+_CENTRAL = (-1.0, 1.0), (0.02, 1.0), (-1.0, -0.02)
+_FORWARD = (0.0, 1.0), (-1.0, 0.0)
+_SHRINKS = 1.0, 1 / 8, 1 / 64, 1 / 512  # of the step, where a range is too narrow for any of them
+_MOST_LEVELS = 2  # of effort at which a rough method tries a smaller step
+
+
+class Bumps(NamedTuple):
+    """How a method likes its steps, as shares of a move's `Differences.unit`."""
+
+    slope: float
+    curvature: float
+    # Noise or kinks ask for wide steps. Their own error then counts, and is measured against a step half as wide.
+    is_rough: bool
+
+
+class Spans(NamedTuple):
+    """The changes over which a price bends."""
+
+    deviation: float  # of the log price
+    first_date: float  # years; no delay may bring a date to now
+    maturity: float
+
+
+class Differences:
+    """The `Derivatives` of any method that can `combine` prices. Every bumped problem is valid."""
+
+    def __init__(self, joint: Joint, spans: Spans, bumps: Bumps, combine: Combine) -> None:
+        self._joint, self._spans, self._bumps, self._combine = joint, spans, bumps, combine
+
+    def along(self, moves: Sequence[Move], effort: Effort) -> Estimate:
+        """A rough method tries one more step at each level, and each entry takes the step with its least error."""
+        share = self._bumps.slope if len(moves) == 1 else self._bumps.curvature
+        if not self._bumps.is_rough or not all(moves):
+            return self._combine(self.stencil(moves, share), effort)
+        shares = share / 2.0 ** np.arange(min(effort.level, _MOST_LEVELS) + 2)
+        stencils = [self.stencil(moves, each) for each in shares.tolist()]
+        found = [self._combine(stencil, effort) for stencil in stencils]
+        values = np.array([each.values for each in found])
+        noises = np.array([np.broadcast_to(each.errors, values.shape[1:]) for each in found])
+        # A step's own error falls by 4 as it halves, or by 2 if it is one-sided.
+        ratio = 4.0 if _is_central(stencils[0]) else 2.0
+        gaps = np.abs(np.diff(values, axis=0)) / (ratio - 1)
+        errors = noises + np.concatenate([ratio * gaps[:1], gaps])
+        best = errors.argmin(axis=0)[None]
+        can_refine = effort.level < _MOST_LEVELS or found[0].can_refine
+        return Estimate(*(np.take_along_axis(each, best, 0)[0] for each in (values, errors)), can_refine)
+
+    def unit(self, move: Move) -> float:
+        """The step along `move` at which some input has changed by its own size."""
+        (deviation, first_date, maturity), joint = self._spans, self._joint
+        carry = (abs(move.rate) + abs(move.dividend_yield)) * maturity
+        sizes = [max(abs(move.spot), carry) / deviation, abs(move.delay) / first_date]
+        values = [list(process.model.values().values()) for process in joint.processes]
+        sizes += [abs(x) / max(abs(values[asset][row]), _SMALLEST_SIZE) for asset, row, x in move.parameters]
+        sizes += [abs(x) / max(1 - abs(joint.correlation[i][j]), _SMALLEST_SIZE) for i, j, x in move.correlations]
+        return 1 / max(sizes)
+
+    def stencil(self, moves: Sequence[Move], share: float) -> Stencil:
+        """The product of a difference along each move. It is empty if some move is nothing."""
+        if not all(moves):
+            return ()
+        is_forward = len(moves) == 1 and not self._bumps.is_rough
+        is_pure = len(moves) == 2 and moves[0] == moves[1]
+        choices = [ends[:1] * 2 if is_pure else ends for ends in product(_CENTRAL, repeat=len(moves))]
+        for shrink in _SHRINKS:
+            sizes = [shrink * share * self.unit(move) / (1 + is_pure) for move in moves]
+            steps, scale = [move * size for move, size in zip(moves, sizes, strict=True)], math.prod(sizes)
+            for ends in [(each,) for each in _FORWARD] if is_forward else dict.fromkeys(choices):
+                stencil = _product(steps, ends, scale)
+                if all(self._is_valid(point) for _, point in stencil):
+                    return stencil
+        message = "The model is not valid on either side of its parameters in this direction"
+        raise PricingError("greek_undefined", f"{message}. Ask for the price without that derivative.")
+
+    def _is_valid(self, point: Move) -> bool:
+        try:
+            point.joint(self._joint)
+        except InvalidInput:
+            return False
+        return True
+
+
+def _product(steps: Sequence[Move], ends: Sequence[tuple[float, float]], scale: float) -> Stencil:
+    """Points that coincide, as the middle of a second difference does, become one."""
+    weights: dict[Move, float] = {}
+    scale *= math.prod(high - low for low, high in ends)
+    for sides in product((0, 1), repeat=len(steps)):
+        point = sum((step * end[side] for step, end, side in zip(steps, ends, sides, strict=True)), Move())
+        point = point or Move()
+        weights[point] = weights.get(point, 0.0) + (-1) ** sides.count(0) / scale
+    return tuple((weight, point) for point, weight in weights.items())
+
+
+def _is_central(stencil: Stencil) -> bool:
+    points = {point for _, point in stencil}
+    return all((point * -1.0 or Move()) in points for point in points)
