@@ -18,12 +18,20 @@ class Bridge(NamedTuple):
     scales: Floats  # 1 / √length of each interval
 
 
-def bridge_over(lengths: Floats) -> Bridge:
-    """The bridge that halves the time, as nearly as the nodes allow, until every interval is drawn."""
+def bridge_over(lengths: Floats, dates: NDArray[np.int64] | None = None, *, in_turn: bool = False) -> Bridge:
+    """The bridge that halves the time, as nearly as the nodes allow, until every interval is drawn.
+
+    The nodes in `dates`, which end with the last, are drawn first: by a bridge of their own, or else `in_turn`.
+    """
     lengths = np.maximum(lengths / lengths.sum(), 1e-9)  # any clock is valid; this one survives rounding
     times = np.append(0.0, np.cumsum(lengths))
-    left, right = np.array([0]), np.array([lengths.size])
-    nodes, weights = [np.array([[lengths.size, 0, 0]])], [np.array([[0.0, 0.0, np.sqrt(times[-1])]])]
+    ends = np.append(0, lengths.size if dates is None else dates)
+    left, right, spans = ends[:-1], ends[1:], np.diff(times[ends])
+    if in_turn or spans.size == 1:
+        nodes, weights = [np.column_stack([right, left, left])], [np.column_stack([spans**0, 0 * spans, spans**0.5])]
+    else:
+        outer = bridge_over(spans)
+        nodes, weights = [ends[outer.nodes]], [outer.weights * [1.0, 1.0, np.sqrt(times[-1])]]
     while (wide := right - left > 1).any():
         left, right = left[wide], right[wide]
         nearest = np.interp((times[left] + times[right]) / 2, times, np.arange(times.size)).round().astype(np.int64)

@@ -48,13 +48,13 @@ def factorise(legs: np.ndarray, noises: Floats, covariance: Floats) -> None:
             covariance[row, 0, lane] = 0.0
         for column in range(1, legs.size + 1):
             entry = covariance[max(row, column), min(row, column)]
-            _add_multiple(covariance[row, 0], legs[column - 1].direction, entry)
-        _add_multiple(covariance[0, 0], legs[row - 1].direction, covariance[row, 0])
+            add_multiple(covariance[row, 0], legs[column - 1].direction, entry)
+        add_multiple(covariance[0, 0], legs[row - 1].direction, covariance[row, 0])
     eliminate(covariance, legs.size + 1)
 
 
 @routine
-def _add_multiple(total: Floats, factor: float, values: Floats) -> None:
+def add_multiple(total: Floats, factor: float, values: Floats) -> None:
     for lane in range(LANES):
         total[lane] += factor * values[lane]
 

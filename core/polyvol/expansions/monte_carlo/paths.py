@@ -1,4 +1,4 @@
-"""The kernel: blocks of paths in, histograms of the underlying out.
+"""The kernel: blocks of paths in, histograms of the underlying out; or the paths themselves, through `outlet`.
 
 It draws the jumps and the states of every part. Given those, each leg is Gaussian, with a mean in `returns` and a
 variance in `noises`. `dates` and `combination` go on from there, for one asset and for several.
@@ -20,9 +20,10 @@ from polyvol.expansions.monte_carlo.combination import combine, factorise, scatt
 from polyvol.expansions.monte_carlo.dates import follow_price, weigh_by_first_price
 from polyvol.expansions.monte_carlo.jumps import KINDS, STREAM_ROWS, add_jumps
 from polyvol.expansions.monte_carlo.lattice import LATTICE, NODES, add_exponentials, deposit
-from polyvol.expansions.monte_carlo.plan import Plan, States
+from polyvol.expansions.monte_carlo.outlet import Outlet, Place, hand_out
+from polyvol.expansions.monte_carlo.plan import Plan
 from polyvol.expansions.monte_carlo.rotation import rotate
-from polyvol.expansions.monte_carlo.schedule import COMBINATION, FORWARD_RATIO, INTEGRAL
+from polyvol.expansions.monte_carlo.schedule import COMBINATION, FORWARD_RATIO, INTEGRAL, PATHS
 from polyvol.expansions.monte_carlo.scheme import BLOCK, move, prepare
 from polyvol.expansions.monte_carlo.shared_noise import move_assets
 from polyvol.expansions.monte_carlo.sobol import Words, fill_centred, to_normals
@@ -39,25 +40,28 @@ class Draws(NamedTuple):
     price_bridge: Bridge
     rotation: Floats  # of the factors
     turned: int  # draws of each bridge, by that rotation
+    starts: NDArray[np.int64]  # the first coordinate of each bridge
     rule: Floats  # the points that each path of several assets takes
 
 
 @kernel
-def simulate(plan: Plan, draws: Draws, grids: Floats, replicate: int, first: int, stop: int, out: Floats) -> Floats:
+def simulate(
+    plan: Plan, draws: Draws, grids: Floats, replicate: int, first: int, stop: int, out: Floats, outlet: Outlet
+) -> Floats:
     """Add blocks [first, stop) to `out`, of shape (levels, laws, BINS, 2). A second level takes double steps.
 
-    Of several assets, it returns the last prices that it drew: shape (assets, NODES, LANES).
+    The kind PATHS has no laws, and fills `outlet`. Of a combination, it returns the last prices that it drew: shape (assets, NODES, LANES).
     """
     kind, legs, states = plan.kind, plan.legs, plan.states
     steps, keys = draws.state_bridge.scales.size, draws.keys[replicate]
     leg_row = 1 + states.factors.size * steps
-    jump_row = leg_row + legs.size
+    jump_row = keys.size - STREAM_ROWS * len(plan.jumps.arrivals)
     coordinates, walk = np.zeros((keys.size, LANES)), np.zeros((1 + steps, LANES))
     shift, state_normals, leg_draws = coordinates[0], coordinates[1:leg_row], coordinates[leg_row:jump_row]
     returns, noises = np.zeros((legs.size, LANES)), np.zeros((legs.size, LANES))
     leaps, prices = np.empty((2, legs.size, LANES)), np.empty((states.assets.shape[1], NODES, LANES))
     blocks, lattices = np.empty(states.factors.size, BLOCK), np.empty(1, LATTICE)
-    coupling, spare = coupled.new_coupling(states.assets.shape[1]), np.zeros((states.factors.size + 1, LANES))
+    coupling, spare = coupled.new_coupling(states.assets.shape[1]), np.zeros((draws.starts.size, LANES))
     lattice = lattices[0]
     weigh_equally(lattice)  # for several assets; one asset weighs the nodes of each path anew
     for index in range(first, stop):
@@ -65,21 +69,23 @@ def simulate(plan: Plan, draws: Draws, grids: Floats, replicate: int, first: int
             fill_centred(draws.directions, row, keys[row], index, coordinates)
             if 0 < row < (leg_row if kind == COMBINATION else jump_row):
                 to_normals(draws.quantiles, coordinates, row)
-        rotate(draws.rotation, draws.turned, state_normals, spare)
+        rotate(draws.rotation, draws.turned, draws.starts, coordinates, spare)
         for row in range(0, leg_row - 1, steps):
             cross(draws.state_bridge, state_normals[row : row + steps], walk)
-        if kind != COMBINATION:
-            cross(draws.price_bridge, leg_draws, walk)
+        dates = draws.price_bridge.scales.size
+        for row in range(0, 0 if kind == COMBINATION else len(leg_draws), dates):
+            cross(draws.price_bridge, leg_draws[row : row + dates], walk)
         _draw_jumps(plan, draws.quantiles, coordinates[jump_row:], keys[jump_row:], index, leaps)
         own_noise = OwnNoise(draws.quantiles, keys[0], index * leg_row, steps)
+        place = Place(outlet, (index - first) * LANES, leg_draws)
         for level in range(out.shape[0]):
-            _follow_states(states, level, state_normals, own_noise, leaps, blocks, coupling, returns, noises)
+            _follow_states(plan, level, state_normals, own_noise, leaps, blocks, coupling, returns, noises, place)
             if kind == COMBINATION:
                 factorise(legs, noises, coupling.total)
                 scatter(draws.rule, shift, leg_draws, draws.quantiles, returns, coupling.total, spare, prices)
             elif kind == INTEGRAL:
                 _take_integral(blocks, leaps, lattice)
-            else:
+            elif kind != PATHS:
                 follow_price(legs, returns, noises, leg_draws, shift, lattice)
                 if kind == FORWARD_RATIO:
                     weigh_by_first_price(returns, noises, lattice)
@@ -87,7 +93,8 @@ def simulate(plan: Plan, draws: Draws, grids: Floats, replicate: int, first: int
                 if kind == COMBINATION:
                     combine(plan.terms[law], prices, lattice)
                 elif kind != INTEGRAL and law == out.shape[1] - 1:
-                    add_exponentials(lattice, 1.0, lattice.log_exponential, lattice.exponential_rise, law >= 0)
+                    is_first = np.bool_(True)  # a literal would compile the callee twice
+                    add_exponentials(lattice, 1.0, lattice.log_exponential, lattice.exponential_rise, is_first)
                 deposit(lattice, 1 if kind == INTEGRAL else NODES, grids[law], out[level, law])
     return prices
 
@@ -109,7 +116,7 @@ def _draw_jumps(
 
 @routine
 def _follow_states(
-    states: States,
+    plan: Plan,
     level: int,
     normals: Floats,
     own_noise: OwnNoise,
@@ -118,9 +125,11 @@ def _follow_states(
     coupling: coupled.Coupling,
     returns: Floats,
     noises: Floats,
+    place: Place,
 ) -> None:
     """The mean and the variance of each leg, given the states' paths and the jumps."""
-    factors, is_coupled = states.factors, states.assets.size > 0
+    states = plan.states
+    factors, is_coupled, width = states.factors, states.assets.size > 0, max(states.assets.shape[1], 1)
     for leg in range(len(returns)):
         for lane in range(LANES):
             returns[leg, lane], noises[leg, lane] = leaps[0, leg, lane], leaps[1, leg, lane]
@@ -133,11 +142,13 @@ def _follow_states(
     for index in range(states.periods.size):
         period, steps = states.periods[index], states.steps[level, index]
         coefficients, assets, tables = states.coefficients[index], states.assets[index], states.tables[level, index]
+        mine = slice(period.date * width, (period.date + 1) * width)  # the legs that lead to the period's date
+        means, variances = returns[mine], noises[mine]
         for count in range(period.steps * (2 - level)):
             for factor in range(factors.size):
-                block, mine, own = blocks[factor], factor * rows + row, coefficients[factor][: factors[factor].length]
+                block, draw, own = blocks[factor], factor * rows + row, coefficients[factor][: factors[factor].length]
                 for lane in range(LANES):
-                    block.normal[lane] = scale * (normals[mine, lane] + normals[mine + level, lane])
+                    block.normal[lane] = scale * (normals[draw, lane] + normals[draw + level, lane])
                 prepare(block, steps[factor], own, factors[factor].root_covariance > 0, states.shapes)
                 if not is_coupled:
                     move(block, steps[factor], own)
@@ -146,14 +157,17 @@ def _follow_states(
                     coupled.eliminate_drivers(states.correlation, coupling)
                 coupled.correlate(assets, blocks, coupling)
                 correct_assets(assets, tables, blocks, coupling.assets, own_noise, row, level)
-                move_assets(assets, steps, coefficients, blocks, coupling, returns, noises)
+                move_assets(assets, steps, coefficients, blocks, coupling, means, variances)
             row += 1 + level
         for factor in range(0 if is_coupled else factors.size):
-            block, leg = blocks[factor], period.date
+            block = blocks[factor]
             for lane in range(LANES):
-                returns[leg, lane] += block.log_return[lane]
-                noises[leg, lane] += max(block.noise[lane], 0.0)
+                means[0, lane] += block.log_return[lane]
+                variances[0, lane] += max(block.noise[lane], 0.0)
                 block.log_return[lane], block.noise[lane] = 0.0, 0.0
+        if plan.kind == PATHS and (index + 1 == states.periods.size or states.periods[index + 1].date > period.date):
+            hand_out(place, level, period.date, plan.legs[mine], means, variances, coupling.total, blocks)
+            coupled.restart(coupling)
 
 
 @routine

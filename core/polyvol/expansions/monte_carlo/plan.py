@@ -9,16 +9,16 @@ from polyvol.arrays import Floats
 from polyvol.expansions.monte_carlo.boundary import CELLS, feller_ratios, has_table, tables_of, togetherness
 from polyvol.expansions.monte_carlo.combination import FOLD_CODES, TERM
 from polyvol.expansions.monte_carlo.jumps import ARRIVAL, Streams, arrivals_of, compensations, streams_of
-from polyvol.expansions.monte_carlo.schedule import ARITHMETIC, INTEGRAL, Schedule, remaining
+from polyvol.expansions.monte_carlo.schedule import ARITHMETIC, INTEGRAL, PATHS, Schedule, remaining
 from polyvol.expansions.monte_carlo.scheme import shape_table, step_constants
 from polyvol.expansions.underlying import Combination
 from polyvol.models.dynamics import DRIFT
 from polyvol.models.joint import steady_correlations, vol_sign
 
-# A leg is a log return that the paths report: one asset's from each date to the next, or each asset's to one date.
+# A leg is a log return that the paths report: each asset's from one date to the next, date after date.
 LEG = np.dtype(
     [
-        ("weight", float),  # of the price in an arithmetic mean
+        ("weight", float),  # of the price in an arithmetic mean, or of the date in the factor of `outlet`
         ("exposure", float),  # of the exponential's logarithm to this return
         ("direction", float),  # the same for the factor that the lattice sums over
         ("drift", float),  # that compensates its jumps
@@ -66,10 +66,10 @@ def plan_of(schedule: Schedule, delay: float = 0.0, combinations: Sequence[Combi
     arrivals = [np.empty((0, dates.size), ARRIVAL)]
     for asset, process in enumerate(processes):
         if process.jumps:
-            coefficients = schedule.coefficients(process.jumps)
-            arrivals.append(arrivals_of(coefficients, lengths[asset], asset + dates))
+            coefficients, own = schedule.coefficients(process.jumps), asset + dates * len(processes)
+            arrivals.append(arrivals_of(coefficients, lengths[asset], own))
             if schedule.kind != INTEGRAL:
-                legs["drift"] -= np.bincount(asset + dates, compensations(coefficients) * lengths[asset], legs.size)
+                legs["drift"] -= np.bincount(own, compensations(coefficients) * lengths[asset], legs.size)
     terms = np.empty((len(combinations), len(processes)), TERM)
     for row, each in zip(terms, combinations, strict=True):
         row["scale"], row["offset"], row["fold"] = each.scales, each.offsets, FOLD_CODES[each.fold]
@@ -78,6 +78,10 @@ def plan_of(schedule: Schedule, delay: float = 0.0, combinations: Sequence[Combi
 
 def _legs(schedule: Schedule) -> np.ndarray:
     legs = np.zeros(schedule.legs, LEG)
+    if schedule.kind == PATHS:
+        legs["weight"] = np.repeat(schedule.weights, len(schedule.joint.processes))
+        legs["direction"] = np.tile(schedule.combination.scales, schedule.times.size) if schedule.combination else 1.0
+        return legs
     legs["exposure"] = remaining(schedule.weights)
     legs["direction"] = schedule.combination.scales if schedule.combination else legs["exposure"]
     if schedule.kind == ARITHMETIC:

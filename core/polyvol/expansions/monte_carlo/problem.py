@@ -17,7 +17,7 @@ from polyvol.expansions.monte_carlo.jumps import KINDS, MOST_JUMPS
 from polyvol.expansions.monte_carlo.plan import Plan, plan_of
 from polyvol.expansions.monte_carlo.rotation import principal_rotation
 from polyvol.expansions.monte_carlo.sampler import expected_jumps
-from polyvol.expansions.monte_carlo.schedule import ARITHMETIC, INTEGRAL, Schedule, schedule_of, thin
+from polyvol.expansions.monte_carlo.schedule import ARITHMETIC, INTEGRAL, PATHS, Schedule, schedule_of, thin
 from polyvol.expansions.monte_carlo.strike_grid import StrikeGrid
 from polyvol.expansions.underlying import Combination, GeometricMean, Underlying
 from polyvol.models import Process
@@ -82,13 +82,9 @@ class Problem:
             mean = None if isinstance(underlying, GeometricMean) else 1.0
             shape = _price_shape(sizes[0], schedule.brownian_variance())
             shapes = [shape] * (2 if schedule.kind == ARITHMETIC else 1)
-        _check_limits(schedule)
         notices = [notice.code for process in joint.processes for notice in process.model.notices()]
         is_martingale = "not_a_martingale" not in notices
-        dwelling = _dwelling(schedule)
-        slowness = _slowness(schedule, dwelling)
-        # On long steps a slow bias can cancel a fast one, and leave no gap.
-        schedule = _with_first_steps(schedule, min(max(3 * slowness - 2, 1 + _DWELLING_STEPS * dwelling.max()), 3.0))
+        schedule, slowness = _started(schedule)
         return cls(underlying, tolerance, schedule, error, mean, is_martingale, slowness, shapes)
 
     @property
@@ -109,6 +105,29 @@ class Problem:
             return np.full(strikes.size, self.underlying.floor(self.tolerance, mean))
         puts = np.clip(puts, np.maximum(strikes - mean, 0.0), strikes)
         return allowed_errors(self.underlying, self.tolerance, strikes, puts, mean)
+
+
+def path_schedule(joint: Joint, times: Floats, *, in_turn: bool = False) -> tuple[Schedule, float]:
+    """The schedule on which to start for the prices at `times`, and its `Problem.slowness`."""
+    # With the weight 1/√t on dW, the factor of `outlet` takes about the same share of the variance at every date.
+    elapsed = joint.processes[0].clock.lengths(times)
+    weights = np.sqrt(elapsed / elapsed.cumsum())
+    schedule = Schedule.on(joint, PATHS, times, weights / np.linalg.norm(weights))
+    maturity, is_joint = float(times[-1]), len(joint.processes) > 1
+    variances = np.array([_sizes(process, maturity).variance if is_joint else 1.0 for process in joint.processes])
+    scales = np.sqrt(variances.max() / np.maximum(variances, 1e-4 * variances.max()))
+    whole = Combination(maturity, "sum", tuple(scales), (0.0,) * scales.size)
+    rotation = principal_rotation(joint, whole, with_prices=True)
+    return _started(replace(schedule, combination=whole if is_joint else None, rotation=rotation, in_turn=in_turn))
+
+
+def _started(schedule: Schedule) -> tuple[Schedule, float]:
+    _check_limits(schedule)
+    dwelling = _dwelling(schedule)
+    slowness = _slowness(schedule, dwelling)
+    # On long steps a slow bias can cancel a fast one, and leave no gap.
+    multiple = min(max(3 * slowness - 2, 1 + _DWELLING_STEPS * dwelling.max()), 3.0)
+    return _with_first_steps(schedule, multiple), slowness
 
 
 def stiffness(schedule: Schedule) -> float:
@@ -163,8 +182,8 @@ def _with_first_steps(schedule: Schedule, multiple: float) -> Schedule:
 def _check_limits(schedule: Schedule) -> None:
     if schedule.ends.size > (most := schedule.most_fine_steps // 2):
         message = (
-            f"The models step at {schedule.ends.size:,} different times before expiry, and a simulation of "
-            f"{schedule.factors} factors takes at most {most:,}. Let the models step on the same dates."
+            f"The dates and the models' steps make {schedule.ends.size:,} different times, and a simulation of "
+            f"{schedule.factors} factors takes at most {most:,}. Use fewer dates, or let the models step on the same ones."
         )
         raise PricingError("too_many_steps", message)
     if (jumps := expected_jumps(schedule)) > MOST_JUMPS:

@@ -6,6 +6,7 @@ Independent normals stay independent under any rotation, so a poor one costs spe
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polyvol.arrays import Floats
 from polyvol.compiled import routine
@@ -18,8 +19,11 @@ from polyvol.models.joint import Joint, polynomials_at
 _SUM_WEIGHT = 10.0  # of the sum of the legs beside each leg: enough to put it first
 
 
-def principal_rotation(joint: Joint, combination: Combination) -> Floats:
-    """Its columns are the principal directions of the legs, in the linear model that a typical state gives."""
+def principal_rotation(joint: Joint, combination: Combination, *, with_prices: bool = False) -> Floats:
+    """Its columns are the principal directions of the legs, in the linear model that a typical state gives.
+
+    `with_prices` also turns the normals that draw the prices given the states, one for each asset.
+    """
     rows = [_loadings(process, combination.maturity) for process in joint.processes]
     leans = np.zeros((len(rows), sum(each.size for each, _ in rows)))  # R·lean of `coupling`, in each asset's columns
     for row, (each, _), stop in zip(leans, rows, np.cumsum([each.size for each, _ in rows]), strict=True):
@@ -29,7 +33,14 @@ def principal_rotation(joint: Joint, combination: Combination) -> Floats:
     np.fill_diagonal(drivers, 1 + 1e-6)
     legs = np.linalg.solve(np.linalg.cholesky(drivers), local[:, None] * correlation).T
     legs = legs @ (leans / np.maximum(local, 1e-300)[:, None])
-    legs *= (np.array(combination.scales) * [deviation for _, deviation in rows])[:, None]
+    sizes = (np.array(combination.scales) * [deviation for _, deviation in rows])[:, None]
+    legs *= sizes
+    if with_prices:  # as `factorise` draws them: first their sum, and then each but the last
+        order = np.vstack([np.ones(len(rows)), np.eye(len(rows))[:-1]])
+        rest = order @ (sizes * correlation * sizes.T - legs @ legs.T) @ order.T
+        values, vectors = np.linalg.eigh(rest)
+        root = np.linalg.cholesky(vectors * np.maximum(values, 1e-9 * (sizes * sizes).max()) @ vectors.T)
+        legs = np.hstack([legs, np.linalg.solve(order, root)])
     return np.linalg.svd(np.vstack([legs, _SUM_WEIGHT * legs.sum(axis=0)]))[2].T.copy()
 
 
@@ -47,17 +58,17 @@ def _loadings(process: Process, maturity: float) -> tuple[Floats, float]:
 
 
 @routine
-def rotate(rotation: Floats, draws: int, normals: Floats, spare: Floats) -> None:
-    """Turn the first draws of the factors' bridges, which lie one after another in `normals`."""
+def rotate(rotation: Floats, draws: int, starts: NDArray[np.int64], normals: Floats, spare: Floats) -> None:
+    """Turn the first draws of the bridges that begin at the rows `starts` of `normals`."""
     factors = len(rotation)
     for draw in range(draws):
         for factor in range(factors):
-            source, target = normals[factor * (len(normals) // factors) + draw], spare[factor]
+            source, target = normals[starts[factor] + draw], spare[factor]
             for lane in range(LANES):
                 target[lane], source[lane] = source[lane], 0.0
         for factor in range(factors):
             for column in range(factors):
                 share, source = rotation[factor, column], spare[column]
-                target = normals[factor * (len(normals) // factors) + draw]
+                target = normals[starts[factor] + draw]
                 for lane in range(LANES):
                     target[lane] += share * source[lane]

@@ -1,6 +1,7 @@
 """An underlying as the simulation sees it: dates, the weight of each, and the time steps between them."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,9 +13,11 @@ from polyvol.models.joint import Joint
 from polyvol.models.parts import Part
 
 # What a path measures. An arithmetic mean also measures an exponential, its control, as a second law.
-INTEGRAL, EXPONENTIAL, FORWARD_RATIO, ARITHMETIC, COMBINATION = range(5)
+# PATHS measures nothing, and hands out the prices.
+INTEGRAL, EXPONENTIAL, FORWARD_RATIO, ARITHMETIC, COMBINATION, PATHS = range(6)
 MOST_FINE_STEPS = 8192
 MOST_FACTOR_STEPS = 16_384  # over all factors of a path: with the dates and jumps, they fit Sobol's 21,201 dimensions
+MOST_PATH_STEPS = 65_536  # the same where no date may be thinned out; some dimensions then serve twice
 _FEWEST_DATES = 32
 _MOST_DATES = 1024
 
@@ -24,21 +27,25 @@ class Schedule:
     joint: Joint
     kind: int
     times: Floats
-    weights: Floats  # of the prices in an arithmetic mean; otherwise of the log prices
+    weights: Floats  # of the prices in an arithmetic mean, of the dates in `outlet`'s factor, or of the log prices
     ends: Floats  # of the periods: the dates, and the times at which a coefficient steps
     steps: NDArray[np.int64]  # coarse steps in each period; a fine path takes twice as many
-    combination: Combination | None = None
-    rotation: Floats | None = None  # of the factors of several assets
+    combination: Combination | None = None  # for PATHS of several assets, the sum that their first normal moves
+    rotation: Floats | None = None  # of the normals of the factors, and for PATHS of the prices too
+    in_turn: bool = False  # PATHS draws its dates one after another, which suits a sum over returns, not by a bridge
 
     @classmethod
     def on(cls, joint: Joint, kind: int, times: Floats, weights: Floats) -> "Schedule":
         """With one step to a period. One asset runs in its model time, so only several are cut where a speed steps."""
-        cuts = [part.ends for process in joint.processes for part in process.parts]
-        if len(joint.processes) > 1:
-            cuts += [process.clock.ends for process in joint.processes]
-        ends = np.unique(np.concatenate([times, *cuts]))
-        ends = ends[ends <= times[-1]]
+        ends = _cut(times, [joint])
         return cls(joint, kind, times, weights, ends, np.ones(ends.size, np.int64))
+
+    def cut_for(self, joints: Iterable[Joint]) -> "Schedule":
+        """Also cut where these step, so that each can run on it with the same random numbers. No step grows."""
+        ends = _cut(self.ends, joints)
+        old = self.ends.searchsorted(ends)
+        shares = np.diff(ends, prepend=0.0) / np.diff(self.ends, prepend=0.0)[old]
+        return replace(self, ends=ends).with_steps(shares * self.steps[old])
 
     @property
     def gaps(self) -> Floats:
@@ -51,6 +58,8 @@ class Schedule:
 
     @property
     def most_fine_steps(self) -> int:
+        if self.kind == PATHS:
+            return MOST_PATH_STEPS // self.factors
         return min(MOST_FINE_STEPS, MOST_FACTOR_STEPS // self.factors)
 
     @property
@@ -93,6 +102,15 @@ class Schedule:
     def brownian_variance(self) -> float:
         """The variance of Σ weight·W(model time) for a standard Brownian motion."""
         return float(remaining(self.weights) ** 2 @ self.gaps)
+
+
+def _cut(times: Floats, joints: Iterable[Joint]) -> Floats:
+    cuts = [times]
+    for processes, _ in joints:
+        cuts += [part.ends for process in processes for part in process.parts]
+        cuts += [process.clock.ends for process in processes if len(processes) > 1]
+    ends = np.unique(np.concatenate(cuts))
+    return ends[ends <= times[-1]]
 
 
 def remaining(weights: Floats) -> Floats:

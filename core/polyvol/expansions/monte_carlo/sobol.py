@@ -19,6 +19,7 @@ from polyvol.expansions.monte_carlo.blocks import LANE_BITS, LANES
 Words = NDArray[np.uint32]
 
 INDEX_BITS = 18  # a replicate has at most 2¹⁸ points
+DIMENSIONS = 21_201  # of Joe and Kuo's table
 _WORD = 0xFFFFFFFF
 _MIXERS = tuple(map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)))
 _KNOT_SHIFT = 44  # 256 knots of the normal quantile in each octave of the tail probability
