@@ -1,23 +1,24 @@
 """How many paths and steps: more of whichever the error calls for, until the tolerance is met or the work is spent."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from polyvol.checkpoint import Checkpoint
-from polyvol.expansions.monte_carlo.blocks import LANE_BITS, LANES
+from polyvol.expansions.monte_carlo.blocks import LANES
 from polyvol.expansions.monte_carlo.estimator import Estimate, Estimator
+from polyvol.expansions.monte_carlo.plan import Plan
 from polyvol.expansions.monte_carlo.problem import Problem
-from polyvol.expansions.monte_carlo.sampler import REPLICATES, Sampler, block_work
-from polyvol.expansions.monte_carlo.schedule import Schedule
-from polyvol.expansions.monte_carlo.sobol import INDEX_BITS
+from polyvol.expansions.monte_carlo.sampler import REPLICATES, SCRAMBLE_BLOCKS, Sampler, block_work
+from polyvol.expansions.monte_carlo.schedule import COMBINATION, PATHS, Schedule
 from polyvol.expansions.underlying import DIGITAL_ALLOWANCE, PriceRatio
 
 WORK = 6e8  # in the units of `block_work`: a count and not a time, so that every machine gives the same answer
 _JOINT_WORK = 3  # times that for several assets, whose controls leave far more than an Asian's
 _FIRST_BLOCKS = 2
-_MOST_BLOCKS = 1 << (INDEX_BITS - LANE_BITS)
+_MOST_SCRAMBLES = 16  # of each replicate, one after another; the work runs out first
 _TARGET = 0.95  # of the allowed error, which leaves room for interpolation
 # Shares of the error that stepping may take: above the first the steps are halved, and below the second no more coarse
 # paths are drawn. For several assets the first applies to what is left after `_DOUBT`. Theirs cost
@@ -35,7 +36,7 @@ class Simulation(NamedTuple):
     estimate: Estimate
 
 
-class _Shares(NamedTuple):
+class Shares(NamedTuple):
     """The largest ratios of errors to the allowed error."""
 
     total: float
@@ -44,57 +45,94 @@ class _Shares(NamedTuple):
     proven_stepping: float
 
 
+class Tally(Protocol):
+    """What is gathered from the paths of one schedule."""
+
+    def add(self, blocks: range, levels: int) -> Shares:
+        """Take in these blocks of each replicate. With one level, the last error of stepping stands."""
+
+
+Kept = TypeVar("Kept", bound=Tally)
+
+
+class _Histograms:
+    def __init__(self, estimator: Estimator, schedule: Schedule, plan: Plan, sampler: Sampler) -> None:
+        self._estimator, self._schedule, self._plan, self._sampler = estimator, schedule, plan, sampler
+        self._sums = np.zeros((1, 1, 1, 1, 1))
+
+    def add(self, blocks: range, levels: int) -> Shares:
+        estimator = self._estimator
+        added = self._sampler.histograms(self._plan, estimator.grids, REPLICATES, blocks, levels)
+        self._sums = self._sums[:, :levels] + added
+        earlier = self.simulation.estimate if levels == 1 else None
+        estimate = estimator.estimate(self._sums, blocks.stop * LANES, earlier)
+        self.simulation: Simulation = Simulation(estimator, self._schedule, estimate)
+        return _shares_of_tolerance(estimator, estimate)
+
+
 def run(problem: Problem, seed: int, checkpoint: Checkpoint) -> Simulation:
-    schedule, work = problem.schedule, WORK * (_JOINT_WORK if problem.schedule.combination else 1)
-    plan, sampler = problem.plan(schedule), Sampler(schedule, seed, checkpoint)
-    estimator = Estimator.prepare(problem, plan, sampler, checkpoint)
-    blocks, histograms = range(_first_blocks(schedule, work)), np.zeros((1, 1))
-    settled = None  # an estimate that showed the steps to be short enough, so that no more coarse paths are needed
+    """The law of an underlying."""
+    first = problem.plan(problem.schedule), Sampler(problem.schedule, seed, checkpoint)
+    estimator = Estimator.prepare(problem, *first, checkpoint)
+
+    def start(schedule: Schedule) -> _Histograms:
+        parts = first if schedule is problem.schedule else (problem.plan(schedule), Sampler(schedule, seed, checkpoint))
+        return _Histograms(estimator, schedule, *parts)
+
+    return spend(problem.schedule, start).simulation
+
+
+def spend(schedule: Schedule, start: Callable[[Schedule], Kept]) -> Kept:
+    """The last of the tallies that `start` makes, for `schedule` and then for each finer one that is called for."""
+    work = WORK * (_JOINT_WORK if _is_noisy(schedule) else 1)
+    tally, blocks = start(schedule), range(_first_blocks(schedule, work))
+    is_settled = False  # the steps were shown to be short enough, so that no more coarse paths are needed
     while True:
-        levels = 1 if settled else 2
-        histograms = histograms[:, :levels] if blocks.start else np.zeros((1, 1, 1, 1, 1))
-        histograms = histograms + sampler.histograms(plan, estimator.grids, REPLICATES, blocks, levels)
-        work -= REPLICATES * len(blocks) * block_work(schedule, levels)
-        estimate = estimator.estimate(histograms, blocks.stop * LANES, settled)
-        shares = _shares_of_tolerance(estimator, estimate)
+        shares = tally.add(blocks, 2 - is_settled)
+        work -= REPLICATES * len(blocks) * block_work(schedule, 2 - is_settled)
         if not shares.total > _TARGET:  # a NaN too: more paths will not mend it
-            return Simulation(estimator, schedule, estimate)
-        if not settled and shares.stepping < _stepping_shares(schedule)[1]:
-            settled = estimate
+            return tally
+        is_settled = is_settled or shares.stepping < _stepping_shares(schedule)[1]
         finer = replace(schedule, steps=2 * schedule.steps)
-        if not settled and _should_refine(shares, blocks.stop, finer, work):
-            schedule, plan, sampler = finer, problem.plan(finer), Sampler(finer, seed, checkpoint)
+        if not is_settled and _should_refine(shares, blocks.stop, finer, work):
+            schedule, tally = finer, start(finer)
             # Several assets often need finer steps still, or no more coarse paths, and a few paths can show either.
-            stop = _first_blocks(finer, work) if finer.combination else blocks.stop
+            stop = _first_blocks(finer, work) if _is_noisy(finer) else blocks.stop
             blocks = range(min(stop, _affordable(finer, 2, work)))
             continue
-        is_undecided = bool(schedule.combination) and not settled
-        stop = min(
-            _next_stop(blocks.stop, shares, is_undecided),
-            blocks.stop + _affordable(schedule, 1 if settled else 2, work),
-        )
+        wanted = _next_stop(blocks.stop, shares, _is_noisy(schedule) and not is_settled)
+        stop = min(wanted, _most_blocks(schedule), blocks.stop + _affordable(schedule, 2 - is_settled, work))
         if stop < 1.1 * blocks.stop:
-            return Simulation(estimator, schedule, estimate)
+            return tally
         blocks = range(blocks.stop, stop)
 
 
+def _is_noisy(schedule: Schedule) -> bool:
+    """What is said here of several assets holds for a payoff on a path too: neither has a close control."""
+    return schedule.kind in (COMBINATION, PATHS)
+
+
+def _most_blocks(schedule: Schedule) -> int:
+    return SCRAMBLE_BLOCKS * (_MOST_SCRAMBLES if schedule.kind == PATHS else 1)
+
+
 def _stepping_shares(schedule: Schedule) -> tuple[float, float]:
-    return _JOINT_STEPPING_SHARES if schedule.combination else _STEPPING_SHARES
+    return _JOINT_STEPPING_SHARES if _is_noisy(schedule) else _STEPPING_SHARES
 
 
 def _first_blocks(schedule: Schedule, work: float) -> int:
     """Several assets never do with the fewest, on which noise can also pass for a bias and halve the steps."""
-    has_room = schedule.combination and _affordable(schedule, 2, work) >= 16 * _FIRST_BLOCKS
+    has_room = _is_noisy(schedule) and _affordable(schedule, 2, work) >= 16 * _FIRST_BLOCKS
     return 4 * _FIRST_BLOCKS if has_room else _FIRST_BLOCKS
 
 
-def _next_stop(blocks: int, shares: _Shares, is_undecided: bool) -> int:
+def _next_stop(blocks: int, shares: Shares, is_undecided: bool) -> int:
     """The next power of two, where Sobol points are best. While the steps are undecided, paths may yet be dropped."""
     power = 1 << blocks.bit_length()
     if blocks < 32:  # a look at the errors costs as much as these paths: skip one that is sure to fail
         return 2 * power if shares.total > 1.8 and not is_undecided else power
     is_near = shares.total < 1.15 * _TARGET and power == 2 * blocks  # half as many again should do
-    return min(blocks + blocks // 2 if is_near else power, _MOST_BLOCKS)
+    return blocks + blocks // 2 if is_near else power
 
 
 def _affordable(schedule: Schedule, levels: int, work: float) -> int:
@@ -102,19 +140,19 @@ def _affordable(schedule: Schedule, levels: int, work: float) -> int:
     return int(work / (REPLICATES * block_work(schedule, levels)))
 
 
-def _should_refine(shares: _Shares, blocks: int, finer: Schedule, work: float) -> bool:
+def _should_refine(shares: Shares, blocks: int, finer: Schedule, work: float) -> bool:
     """Halve the steps if their error is large, and larger than what the paths forgone would have removed."""
-    affordable = min(_affordable(finer, 2, work), _MOST_BLOCKS)
+    affordable = min(_affordable(finer, 2, work), _most_blocks(finer))
     if finer.fine_steps > finer.most_fine_steps or affordable < _FIRST_BLOCKS:
         return False
     # Several assets have noisy gaps at many strikes, so the largest needs a wider margin to be believed.
-    doubt = _DOUBT * (shares.stepping - shares.proven_stepping) if finer.combination else 0.0
+    doubt = _DOUBT * (shares.stepping - shares.proven_stepping) if _is_noisy(finer) else 0.0
     return shares.proven_stepping - doubt > max(
         _stepping_shares(finer)[0], 0.5 * shares.sampling * (blocks / affordable) ** 0.5
     )
 
 
-def _shares_of_tolerance(estimator: Estimator, estimate: Estimate) -> _Shares:
+def _shares_of_tolerance(estimator: Estimator, estimate: Estimate) -> Shares:
     problem, law = estimator.problem, estimate.law
     is_ratio = isinstance(problem.underlying, PriceRatio)
     tail = _RATIO_TAIL if is_ratio else _TAIL
@@ -127,4 +165,4 @@ def _shares_of_tolerance(estimator: Estimator, estimate: Estimate) -> _Shares:
     if is_ratio:
         shares = np.maximum(shares, np.array(estimate.below_errors) / (DIGITAL_ALLOWANCE * problem.tolerance))
     bulk = shares[:, max(low - 1, 0) : high + 1]
-    return _Shares((bulk[0] + bulk[1]).max(), *bulk.max(axis=1))
+    return Shares((bulk[0] + bulk[1]).max(), *bulk.max(axis=1))

@@ -50,7 +50,8 @@ def simulate(
 ) -> Floats:
     """Add blocks [first, stop) to `out`, of shape (levels, laws, BINS, 2). A second level takes double steps.
 
-    The kind PATHS has no laws, and fills `outlet`. Of a combination, it returns the last prices that it drew: shape (assets, NODES, LANES).
+    The kind PATHS has no laws, and fills `outlet`.
+    Of a combination, it returns the last prices that it drew: shape (assets, NODES, LANES).
     """
     kind, legs, states = plan.kind, plan.legs, plan.states
     steps, keys = draws.state_bridge.scales.size, draws.keys[replicate]

@@ -183,7 +183,7 @@ def _check_limits(schedule: Schedule) -> None:
     if schedule.ends.size > (most := schedule.most_fine_steps // 2):
         message = (
             f"The dates and the models' steps make {schedule.ends.size:,} different times, and a simulation of "
-            f"{schedule.factors} factors takes at most {most:,}. Use fewer dates, or let the models step on the same ones."
+            f"{schedule.factors} factors takes at most {most:,}. Use fewer dates, or let the models share theirs."
         )
         raise PricingError("too_many_steps", message)
     if (jumps := expected_jumps(schedule)) > MOST_JUMPS:

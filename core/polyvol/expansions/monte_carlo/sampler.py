@@ -27,7 +27,7 @@ _BATCH_WORK = 2e6  # between checkpoints
 _BATCH_PRICES = 1 << 16  # handed out at a time: NumPy's passes over them then stay in the processor's cache
 _NO_OUTLET, _NO_GRIDS = Outlet.of(0, 0, 0, 0), np.empty((0, 3))
 # Rough costs, in time steps of one factor on one path: of each leg and of the whole path, at one level.
-_LEG_AND_PATH_WORK = {INTEGRAL: (0.0, 1), ARITHMETIC: (0.7, 12), COMBINATION: (14, 0), PATHS: (2.5, 10)}
+_LEG_AND_PATH_WORK = {INTEGRAL: (0.0, 1), ARITHMETIC: (0.7, 12), COMBINATION: (14, 0), PATHS: (1.5, 5)}
 _ELIMINATION_WORK = 0.02  # times the cube of the assets, at each step where a local correlation moves
 _JUMP_WORK = 2.0
 _COUPLING_WORK = 0.7, 0.04  # of each asset's step, and of each pair's
@@ -130,4 +130,6 @@ def block_work(schedule: Schedule, levels: int) -> float:
             per_step += sum(len(each.factors) + 1 for each in varying) + _ELIMINATION_WORK * assets**3
     jumps = expected_jumps(schedule) + STREAM_ROWS / 4 * sum(bool(each.jumps) for each in schedule.joint.processes)
     stepping = schedule.fine_steps * per_step * (0.6 + 0.4 * levels)
-    return LANES * (stepping + _JUMP_WORK * jumps + levels * (per_leg * schedule.legs + per_path))
+    return LANES * (
+        stepping + _JUMP_WORK * jumps + levels * (per_leg * schedule.legs + per_path + schedule.payoff_work)
+    )

@@ -33,6 +33,7 @@ class Schedule:
     combination: Combination | None = None  # for PATHS of several assets, the sum that their first normal moves
     rotation: Floats | None = None  # of the normals of the factors, and for PATHS of the prices too
     in_turn: bool = False  # PATHS draws its dates one after another, which suits a sum over returns, not by a bridge
+    payoff_work: float = 0.0  # that is done on each path that PATHS hands out, in the units of `block_work`
 
     @classmethod
     def on(cls, joint: Joint, kind: int, times: Floats, weights: Floats) -> "Schedule":
