@@ -37,6 +37,14 @@ def test_the_manifests_agree_with_each_other_and_with_the_service(server):
             assert client.get(container[probe]["httpGet"]["path"]).status_code == 200
 
 
+def test_a_pod_does_not_start_without_its_keys():
+    secret, keys = POD["spec"]["containers"][0]["env"]
+    assert not secret["valueFrom"]["secretKeyRef"].get("optional") and keys["name"] == "POLYVOL_API_KEYS"
+    assert len(Settings(api_keys=keys["value"].replace(f"$({secret['name']})", "one,two")).api_keys) == 2
+    with pytest.raises(ValueError, match="holds no key"):
+        Settings(api_keys=keys["value"].replace(f"$({secret['name']})", ""))
+
+
 def test_compose_runs_one_service_by_default_and_the_replicas_that_nginx_expects():
     services = yaml.safe_load((ROOT / "docker-compose.yml").read_text(encoding="utf-8"))["services"]
     upstreams = re.findall(r"server ([\w-]+):8000", (ROOT / "deploy" / "nginx.conf").read_text(encoding="utf-8"))

@@ -32,13 +32,16 @@ spec:
             matchLabels: {app.kubernetes.io/name: polyvol}
       containers:
         - name: polyvol
-          image: polyvol:0.1.0  # build the Dockerfile, push it to your registry, and name it here
+          image: polyvol:0.3.0  # build the Dockerfile, push it to your registry, and name it here
           ports:
             - {name: http, containerPort: 8000}
           env:
-            - name: POLYVOL_API_KEYS
+            # The pod does not start without this secret. To run with no keys, remove both variables.
+            - name: SECRET_KEYS
               valueFrom:
-                secretKeyRef: {name: polyvol, key: api-keys, optional: true}
+                secretKeyRef: {name: polyvol, key: api-keys}
+            - name: POLYVOL_API_KEYS
+              value: "$(SECRET_KEYS),"  # with the comma, an empty secret is refused and not read as unset
           resources:
             requests: {cpu: "1", memory: 1Gi}
             limits: {memory: 2Gi}

@@ -2,15 +2,18 @@
 
 import errno
 import importlib
+import logging
 import os
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pytest
 
 import polyvol
-from polyvol.compiled import disk_cache, stamp
+from polyvol.compiled import disk_cache, notice, stamp
+from polyvol_service.runtime.compilers import Compilers
 
 pytestmark = pytest.mark.system
 
@@ -160,3 +163,40 @@ for name in sorted(name for name in sys.modules if name.startswith("polyvol.")):
 def test_every_kernel_has_the_same_stamp_in_another_process():
     first, second = (subprocess.check_output([sys.executable, "-c", STAMPS]).split() for _ in range(2))
     assert first == second and len(set(first)) > 50
+
+
+def test_a_user_is_told_once_of_compiling_and_then_of_its_progress(run, monkeypatch, caplog):
+    monkeypatch.setattr(disk_cache, "NOTICE", notice.CompilingNotice())
+    monkeypatch.setattr(notice, "_SECONDS_BETWEEN_LINES", 0.0)
+    run(), run(), run("= 2, 0,", "= 3, 0,")
+    told, *progress = caplog.messages
+    assert "This happens once" in told
+    assert progress == [f"polyvol has compiled {done} of at most {known} kernels." for done, known in ((1, 1), (2, 3))]
+    with caplog.at_level(logging.ERROR, "polyvol"):
+        caplog.handler.setLevel(logging.NOTSET)
+        run("= 2, 0,", "= 4, 0,")
+    assert len(caplog.messages) == 3
+
+
+def test_no_compiler_process_starts_where_it_could_not_save_its_work(folder, monkeypatch):
+    started = []
+    monkeypatch.setattr(threading.Thread, "start", lambda thread: started.append(thread))
+    folder.touch()  # a file where the folder should be
+    Compilers(2, nice=0).start()
+    assert not started
+    folder.unlink()
+    Compilers(2, nice=0).start()
+    assert len(started) == 2
+
+
+WITHOUT_JIT = """
+import numba, polyvol as pv
+put = pv.European(side="put", maturity=1, strikes=[100])
+model = pv.Heston(v0=0.04, kappa=1, theta=0.04, sigma=0, rho=0)
+assert abs(pv.Pricer().price(model, pv.Market(spot=100), put).implied_vol[0] - 0.2) < 1e-4
+assert not numba.extending.is_jitted(numba.njit(lambda: 0))
+"""
+
+
+def test_numba_may_be_disabled_for_a_programs_own_code():
+    subprocess.run([sys.executable, "-c", WITHOUT_JIT], env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, check=True)

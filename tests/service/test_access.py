@@ -4,7 +4,9 @@ import re
 
 import pytest
 
+from polyvol_service.cli import main
 from polyvol_service.runtime.settings import Settings
+from polyvol_service.server import serve
 from tests.service.support import EXAMPLE, ROOT, problem
 
 DESK = "https://desk.example"
@@ -25,8 +27,40 @@ def test_settings_come_from_the_environment_and_hide_the_keys(monkeypatch, keys)
     assert "first-key" not in repr(settings)
 
 
+@pytest.mark.parametrize("keys", [" ", ",", " , \n", "[]", '[" "]'])
+def test_a_value_that_holds_no_key_is_refused(monkeypatch, capsys, keys):
+    monkeypatch.setenv("POLYVOL_API_KEYS", keys)
+    monkeypatch.setattr(serve, "serve", lambda settings: None)
+    with pytest.raises(SystemExit, match="2"):
+        main(["serve"])
+    assert "POLYVOL_API_KEYS" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("host", "keys", "is_open"),
+    [
+        ("0.0.0.0", "", True),
+        ("desk", "", True),
+        ("0.0.0.0", "key", False),
+        ("::1", "", False),
+        ("localhost", "", False),
+    ],
+)
+def test_the_log_warns_of_a_service_that_is_open_to_the_network(monkeypatch, caplog, host, keys, is_open):
+    monkeypatch.setenv("POLYVOL_HOST", host)  # the application is made, and never listens
+    monkeypatch.setenv("POLYVOL_API_KEYS", keys)
+    monkeypatch.setattr("sys.setswitchinterval", lambda seconds: None)
+    monkeypatch.setattr("logging.captureWarnings", lambda capture: None)
+    serve.create_worker()
+    assert ("no POLYVOL_API_KEYS" in caplog.text) == is_open
+
+
+def test_the_service_shows_its_version(client):
+    assert client.get("/healthz").json()["version"] == client.get("/openapi.json").json()["info"]["version"] == "0.3.0"
+
+
 def test_every_setting_is_documented():
-    documented = set(re.findall(r"`POLYVOL_([A-Z_]+)`", (ROOT / "docs" / "deployment.md").read_text(encoding="utf-8")))
+    documented = set(re.findall(r"`POLYVOL_([A-Z_]+)`", (ROOT / "docs/reference/deployment.md").read_text("utf-8")))
     assert documented == {name.upper() for name in Settings.model_fields}
 
 

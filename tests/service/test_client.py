@@ -2,6 +2,7 @@
 
 import asyncio
 import inspect
+import json
 import math
 from datetime import date, datetime
 
@@ -196,3 +197,15 @@ def test_slow_work_is_not_sent_again(call, step):
 def test_the_pause_follows_retry_after():
     assert 7 <= protocol.pause_before_retry(0, httpx.Response(503, headers={"Retry-After": "7"})) <= 10.5
     assert protocol.pause_before_retry(0) < protocol.pause_before_retry(3) < protocol.pause_before_retry(50) <= 45
+
+
+def test_an_option_that_is_none_is_not_sent():
+    assert protocol.file_body(b"", {"spot": 100, "rate": None, "columns": None})["params"] == {"spot": 100}
+
+
+def test_numpy_dates_of_any_precision_are_sent_as_text():
+    moment = np.datetime64("2026-03-20T16:00", "ns")
+    fields = {"one": moment, "many": np.array([moment]), "day": np.datetime64("2026-03-20")}
+    sent = json.loads(protocol.json_body(fields)["content"])
+    assert sent == {"one": "2026-03-20T16:00:00", "many": ["2026-03-20T16:00:00"], "day": "2026-03-20"}
+    assert protocol.file_body(b"", {"valuation_time": moment})["params"] == {"valuation_time": sent["one"]}

@@ -7,6 +7,7 @@ import contextlib
 import json
 import socket
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import httpx
@@ -16,7 +17,8 @@ from fastapi import Request
 from fastapi.responses import StreamingResponse
 
 import polyvol as pv
-from polyvol_service.runtime.lanes import Lane
+from polyvol.checkpoint import call_before
+from polyvol_service.runtime.lanes import STARTED, Lane
 from polyvol_service.runtime.settings import Settings
 from polyvol_service.server.app import create_app
 from tests.service import jobs
@@ -34,8 +36,8 @@ class HeldPricer(pv.Pricer):
         self.holding = set()
 
     def price(self, *, contract, checkpoint, **arguments):
-        if contract.claim(arguments["market"]).maturity == HELD:
-            checkpoint()
+        if contract.end == HELD:
+            call_before("start", checkpoint)
             self.holding.add(threading.current_thread().name)
             try:
                 while not self.released.wait(0.002):
@@ -106,6 +108,45 @@ def test_a_full_heavy_queue_refuses_heavy_work_and_nothing_else(start, in_backgr
     service.pricer.released.set()
     assert all("price" in future.result()[0] for future in admitted)
     assert metric(client, "polyvol_refusals_total", code="overloaded") == 1
+
+
+def test_a_short_job_does_not_wait_for_long_ones(start, in_background):
+    client, service = start()
+    long = [in_background(results, client, request(HELD_ASIAN)) for _ in range(2)]
+    wait_until(lambda: len(service.pricer.holding) == 2)
+    assert results(client, request(ASIAN, tolerance=1e-2))[0]["converged"]
+    assert not any(future.done() for future in long)
+    service.pricer.released.set()
+    assert all("price" in future.result()[0] for future in long)
+
+
+def test_a_cached_book_needs_no_place_in_the_heavy_lane(start, in_background):
+    client, service = start(heavy_queue=0, quick_seconds=60)
+    puts = [{"type": "american", "side": "put", "maturity": 0.1, "strikes": [100]}, ASIAN]
+    book = request(*puts, *(CALLS | {"maturity": 1 + day / 365} for day in range(70)), tolerance=1e-2)
+    results(client, book)
+    in_background(results, client, request(HELD_ASIAN))
+    service.pricer.wait_for_heavy_work()
+    assert all(result["cached"] for result in results(client, book))
+
+
+def test_one_deadline_covers_every_lane_that_a_request_passes(start):
+    client, service = start(deadline_seconds=100, quick_seconds=0.05)
+    left = []
+
+    def slow_at_first(job):
+        left.append(job.seconds_left())
+        while len(left) == 1:
+            job.checkpoint()
+
+    @client.app.post("/late")
+    async def late(request: Request):
+        await request.body()
+        request.scope[STARTED] = time.monotonic() - 40
+        await service.run(request, slow_at_first)
+
+    assert client.post("/late").status_code == 200
+    assert left[0] <= 0.05 < left[1] <= 60 - 0.05
 
 
 def test_work_that_proves_slow_moves_to_the_heavy_lane(start, in_background):

@@ -60,8 +60,22 @@ def test_nesting_is_limited_and_brackets_in_text_do_not_count(client):
 
 def test_a_body_far_past_a_limit_is_refused_unparsed(client):
     # Neither is complete JSON, so parsing would have given a 400.
-    assert "POLYVOL_MAX_CONTRACTS" in faults(client.post("/v1/price", content=b"[" + b"{}," * 500_000))["contracts"]
+    many = b'{"contracts":[' + b"{}," * 500_000
+    assert "POLYVOL_MAX_CONTRACTS" in faults(client.post("/v1/price", content=many))["contracts"]
     assert "POLYVOL_MAX_STRIKES" in faults(client.post("/v1/price", content=b"[" + b"1," * 3_000_000))["body"]
+
+
+@pytest.mark.parametrize("count", [50_000, 100_000])
+def test_too_many_dividends_are_named_as_such(client, count):
+    market = {"spot": 100, "dividends": [{"time": 0.5, "amount": 1e-6}] * count}
+    assert list(faults(client.post("/v1/price", json=request(market=market)))) == ["market.dividends"]
+
+
+def test_too_many_assets_are_named_before_their_weights(client):
+    basket = {"type": "basket", "side": "put", "maturity": 1, "weights": [1] * 21, "strikes": [100]}
+    assets = [{"model": EXAMPLE["model"], "market": EXAMPLE["market"]}] * 21
+    body = {"assets": assets, "correlation": np.eye(21).tolist(), "contracts": [basket]}
+    assert problem(client.post("/v1/price/multi-asset", json=body), 422)["detail"].startswith("assets: ")
 
 
 def test_many_simulations_are_too_much_work(client):

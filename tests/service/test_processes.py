@@ -8,6 +8,7 @@ import pytest
 from polyvol import InvalidInput
 from polyvol_service.runtime import processes
 from polyvol_service.runtime.job import Job, OutOfTime, Stopped
+from polyvol_service.schemas.problems import Problem
 from tests.service import jobs
 
 pytestmark = pytest.mark.system
@@ -55,6 +56,20 @@ def test_a_process_that_hangs_or_crashes_is_replaced(pool, monkeypatch):
     with pytest.raises(Stopped):
         pool.call(jobs.never_checking, stopped_once_running())
     assert not psutil.pid_exists(hung)
-    with pytest.raises(EOFError):
+    with pytest.raises(Problem) as refusal:
         pool.call(jobs.crash, Job())
+    assert (refusal.value.status, refusal.value.code) == (503, "process_died")
     assert pool.call(jobs.count_to_three, Job()) == "done"
+
+
+def test_work_whose_process_is_killed_runs_again(pool):
+    doomed, reports = psutil.Process(pool.call(jobs.process_id, Job())), []
+
+    def on_progress(progress):
+        reports.append(progress)
+        doomed.kill() if len(reports) == 1 else job.stop()
+
+    job = Job(on_progress=on_progress)
+    with pytest.raises(Stopped):
+        pool.call(jobs.until_stopped, job)
+    assert reports == ["running", "running"]

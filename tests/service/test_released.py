@@ -8,7 +8,7 @@ import pytest
 
 from polyvol_service.cli import main
 from tests.service.openapi_changes import breaking_changes
-from tests.service.support import ROOT
+from tests.service.support import ROOT, results
 
 
 def released(suffix):
@@ -55,6 +55,26 @@ def test_a_released_fit_serves_as_a_prior(client):
     assert_holds(case["answer"]["model"], fit["model"])
 
 
+@pytest.mark.parametrize("saved", released("-fit"))
+def test_a_saved_fit_is_priced_as_it_was_fitted(client, saved):
+    quotes = saved["quotes"][::10]
+    contracts = [
+        {"type": "european", "side": "call", "maturity": quote["maturity"], "strikes": [quote["strike"]]}
+        for quote in quotes
+    ]
+    found = results(client, {"model": saved["model"], "market": saved["market"], "contracts": contracts})
+    vols = [result["implied_vol"][0] for result in found]
+    assert vols == pytest.approx([quote["model_vol"] for quote in quotes], abs=2e-4)
+
+
+def test_the_command_takes_a_saved_fit_as_its_prior(capsys):
+    path = ROOT / "tests" / "data" / "released" / "44e2ac6-fit.json"
+    assert main(["calibrate", str(ROOT / "examples" / "stock.csv"), "--prior", str(path), "--json"]) == 0
+    saved, refit = json.loads(path.read_bytes()), json.loads(capsys.readouterr().out)
+    assert refit["rmse_vol"] < 1.5 * saved["rmse_vol"]
+    assert refit["model"]["factors"][0]["v0"] == pytest.approx(saved["model"]["factors"][0]["v0"], rel=0.1)
+
+
 @pytest.mark.parametrize(("command", "flags"), [each for flags in released("-flags") for each in flags.items()])
 def test_the_released_flags_remain(command, flags, capsys):
     with pytest.raises(SystemExit, match="0"):
@@ -62,7 +82,7 @@ def test_the_released_flags_remain(command, flags, capsys):
     assert set(flags) <= set(re.findall(r"^ +(?:-\w, )?(--[\w-]+)", capsys.readouterr().out, re.MULTILINE))
 
 
-@pytest.mark.parametrize("document", released("-openapi"), ids=lambda document: document["info"]["version"])
+@pytest.mark.parametrize("document", released("-openapi"))
 def test_the_schema_only_adds_to_the_released_one(client, document):
     current = client.get("/openapi.json").json()
     assert list(breaking_changes(document, current)) == []

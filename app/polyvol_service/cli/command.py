@@ -5,10 +5,10 @@ import json
 import os
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from polyvol_service import __version__
 from polyvol_service.cli.calibrate_arguments import describe
 from polyvol_service.cli.output import print_json, tolerate_code_page
 
@@ -36,7 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("polyvol", description="Option prices in polynomial stochastic volatility models.")
-    parser.add_argument("--version", action="version", version=f"polyvol {version('polyvol')}")
+    parser.add_argument("--version", action="version", version=f"polyvol {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
     serve = commands.add_parser("serve", help="run the REST service", epilog="POLYVOL_* variables set the rest.")

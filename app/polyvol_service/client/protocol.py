@@ -15,7 +15,7 @@ from polyvol_service.schemas.calibrate import CalibrateResponse, CalibrationProg
 from polyvol_service.schemas.problems import ProblemDocument
 
 DEFAULT_URL = "http://127.0.0.1:8000"
-DEFAULT_TIMEOUT = httpx.Timeout(130.0, connect=5.0)  # by default a job may wait for 60 s and then run for 60 s
+DEFAULT_TIMEOUT = httpx.Timeout(130.0, connect=5.0)  # the default deadline of 60 s, and a first start's compiling
 DEFAULT_RETRIES = 4
 # No route changes any state, so a request that was cut off is safe to send again. One that timed out is not sent again.
 RETRIED_ERRORS = (httpx.NetworkError, httpx.RemoteProtocolError, httpx.ConnectTimeout)
@@ -48,8 +48,7 @@ def json_body(fields: Mapping[str, Any], accept: str = "application/json") -> di
 
 def file_body(data: bytes, query: Mapping[str, Any]) -> dict[str, Any]:
     """httpx's arguments for sending a file as it is."""
-    parameters = {name: _plain(value) if isinstance(value, date) else value for name, value in query.items()}
-    parameters |= {name: json.dumps(query[name], default=_plain) for name in query.keys() & {"columns", "dividends"}}
+    parameters = {name: _parameter(name, value) for name, value in query.items() if value is not None}
     return {"content": data, "params": parameters, "headers": {"Content-Type": "application/octet-stream"}}
 
 
@@ -80,6 +79,14 @@ def error_from(response: httpx.Response) -> ServiceError:
     return ServiceError(problem, response.headers.get("X-Request-Id"))
 
 
+def _parameter(name: str, value: Any) -> Any:
+    if name in ("columns", "dividends"):
+        return json.dumps(value, default=_plain)
+    while isinstance(value, date | np.datetime64):  # NumPy's gives a date, and that gives text
+        value = _plain(value)
+    return value
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, date):
         return value.isoformat()
@@ -91,5 +98,8 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return dict(value)
     if isinstance(value, range) or hasattr(value, "__array__"):
-        return np.asarray(value).tolist()
+        array = np.asarray(value)
+        if array.dtype.kind == "M" and np.datetime_data(array.dtype)[0] != "D":
+            array = array.astype("datetime64[us]")  # NumPy would turn nanoseconds into integers
+        return array.tolist()
     raise TypeError(f"{type(value).__name__} has no JSON form")

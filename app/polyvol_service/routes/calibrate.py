@@ -72,7 +72,7 @@ async def calibrate(body: Annotated[CalibrateRequest, Body(openapi_examples=_EXA
     task = await service.run(request, lambda _: Task(body, service.settings))
     work = partial(_answer, task)
     # Or compiling would use up the deadline. Early exercise needs the backward solver too.
-    await service.until_stages(calibration_stages(american=task.is_american))
+    await service.until_stages(request, calibration_stages(american=task.is_american))
     if NDJSON not in request.headers.get("accept", "").lower():
         return json_response(await service.run_isolated(request, work))
     lines = await service.stream_isolated(request, work)

@@ -5,6 +5,7 @@ from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from polyvol.warm_up import STAGES
+from polyvol_service import __version__
 from polyvol_service.runtime.service import service_of
 from polyvol_service.schemas.operation import Health, WarmUpProgress, WarmUpStage
 
@@ -15,14 +16,14 @@ router = APIRouter()
 async def healthz(request: Request) -> Health:
     """Answers from the start, while the kernels are still warming."""
     service_of(request).check_alive()
-    return Health(status="ok")
+    return Health(status="ok", version=__version__)
 
 
 @router.get("/readyz", summary="Whether the kernels are warm")
 async def readyz(request: Request) -> Health:
     """503 until every kernel is compiled or loaded."""
     service_of(request).check_ready()
-    return Health(status="ok")
+    return Health(status="ok", version=__version__)
 
 
 @router.get("/warm-up", summary="The progress of the warm-up")

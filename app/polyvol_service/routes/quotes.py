@@ -47,7 +47,7 @@ async def quotes(query: Annotated[QuotesQuery, Query()], request: Request) -> Re
         raise Problem(415, "unsupported_media_type", detail)
     service = service_of(request)
     work = partial(_answer, await read_body(request), query.build(), service.settings)
-    return json_response(await service.run_isolated(request, work))
+    return json_response(await service.run_isolated(request, work, is_short=True))
 
 
 def _answer(data: bytes, options: Document, settings: Settings, job: Job) -> bytes:

@@ -7,6 +7,7 @@ import threading
 from collections.abc import Iterator
 from functools import partial
 
+from polyvol.compiled.disk_cache import can_save
 from polyvol.warm_up import STAGES
 from polyvol_service.runtime.job import Job
 from polyvol_service.runtime.processes import Processes
@@ -41,6 +42,8 @@ class Compilers:
         self._lock = threading.Lock()
 
     def start(self) -> None:
+        if self._idle_threads and not can_save():  # the disk is their only way to hand kernels over
+            self._idle_threads = []
         while self._idle_threads:
             self._idle_threads.pop().start()
 

@@ -7,6 +7,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from polyvol.checkpoint import OCCASION
+
 
 class Stopped(Exception):
     """Raised by a checkpoint once nobody wants the answer."""
@@ -23,17 +25,22 @@ class Job:
         self._deadline = time.monotonic() + seconds
         self._on_progress = on_progress
         self._stopped = False
+        self.is_cache_only = False  # it runs out of time as soon as it would start anything long
+        self.may_go_on: Callable[[bool], bool] = lambda is_idle: True  # see `Turns`
 
     def seconds_left(self) -> float:
         """Work that can give a best answer so far should finish by itself within this time."""
         return self._deadline - time.monotonic()
 
     def checkpoint(self) -> None:
-        """Call between pieces of long work. It raises Stopped if the caller has left, or OutOfTime."""
-        if self._stopped:
-            raise Stopped
-        if time.monotonic() >= self._deadline:
-            raise OutOfTime
+        """Call between pieces of long work. It may pause for others, and raises Stopped or OutOfTime."""
+        occasion = OCCASION.get()
+        while not self._stopped:
+            if time.monotonic() >= self._deadline or (self.is_cache_only and occasion == "start"):
+                raise OutOfTime
+            if self.may_go_on(occasion == "wait"):
+                return
+        raise Stopped
 
     def report(self, progress: Any) -> None:
         """Pass `progress` to the caller, if the caller is streaming."""

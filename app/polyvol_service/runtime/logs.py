@@ -12,6 +12,7 @@ from pydantic_core import to_json
 
 REQUEST_ID: ContextVar[str | None] = ContextVar("request_id", default=None)
 _LONGEST_PATH = 200
+_NO_NOTICE = {"polyvol.compiling": {"level": "ERROR"}}  # the warm-up logs its own progress
 _access = logging.getLogger("polyvol_service.access")
 
 
@@ -76,5 +77,5 @@ def logging_config(level: str) -> dict[str, Any]:
         "formatters": {"json": {"()": JsonFormatter}},
         "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "json"}},
         "root": {"handlers": ["stderr"], "level": "ERROR" if level == "error" else "WARNING"},
-        "loggers": {name: {"level": level.upper()} for name in ("polyvol_service", "uvicorn")},
+        "loggers": {name: {"level": level.upper()} for name in ("polyvol_service", "uvicorn")} | _NO_NOTICE,
     }

@@ -1,24 +1,33 @@
 """Work that is mostly Python runs in other processes, where it cannot hold the GIL against the event loop."""
 
 import contextlib
+import logging
 import multiprocessing
 import os
 import signal
 import threading
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from importlib import import_module
 from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
+from polyvol.compiled import notice
 from polyvol.warm_up import STAGES
 from polyvol_service.runtime.job import Job, Stopped
+from polyvol_service.schemas.problems import unavailable
 
 Answer = TypeVar("Answer")
 
 _POLL_SECONDS = 0.05
 _GRACE_SECONDS = 2.0  # for stopped work to reach a checkpoint, before its process is killed
+_TRIES = 2  # work that kills its process twice would do so again
+_logger = logging.getLogger(__name__)
+
+
+class _ProcessDied(Exception):
+    """Perhaps for want of memory."""
 
 
 class Processes:
@@ -35,11 +44,16 @@ class Processes:
 
     def call(self, work: Callable[[Job], Answer], job: Job) -> Answer:
         """Run `work(job)` in a process, and block until it ends. The work, its progress and its answer must pickle."""
-        worker = self._take()
-        try:
-            return worker.call(work, job)
-        finally:
-            self._give_back(worker)
+        for _ in range(_TRIES):
+            worker = self._take()
+            try:
+                return worker.call(work, job)
+            except _ProcessDied:
+                if not self._is_closed:
+                    _logger.warning("a worker process died during a job")
+            finally:
+                self._give_back(worker)
+        raise unavailable("process_died", "The process for this work died twice, perhaps for want of memory.", 5)
 
     def start_one(self) -> None:
         """Spare the first caller the wait for a process to start."""
@@ -91,7 +105,8 @@ class _Worker:
         if not self._started:
             self._started = self._receive(job)[0] == "started"
         self._busy = True
-        self._pipe.send((work, job.seconds_left()))
+        with self._talking():
+            self._pipe.send((work, job.seconds_left()))
         try:
             while (message := self._receive(job))[0] == "progress":
                 job.report(message[1])
@@ -110,9 +125,18 @@ class _Worker:
 
     def _receive(self, job: Job) -> tuple[str, Any]:
         job.checkpoint()
-        while not self._pipe.poll(_POLL_SECONDS):
-            job.checkpoint()
-        return self._pipe.recv()
+        with self._talking():
+            while not self._pipe.poll(_POLL_SECONDS):
+                job.checkpoint()
+            return self._pipe.recv()
+
+    @contextlib.contextmanager
+    def _talking(self) -> Iterator[None]:
+        try:
+            yield
+        except (EOFError, OSError):
+            self._busy = True  # it may still seem alive, and must not be used again
+            raise _ProcessDied from None
 
     def _stop(self) -> None:
         with contextlib.suppress(EOFError, OSError):
@@ -144,6 +168,7 @@ def _serve(pipe: Connection, nice: int, preload: str, stages: int) -> None:
     if os.name == "posix":
         os.setpgid(0, 0)  # a signal to the service's group must leave it time to finish what is in flight
         os.nice(nice)
+    logging.getLogger(notice.LOGGER).disabled = True  # the service logs its own progress
     import_module(preload)
     for stage in STAGES[:stages]:
         stage.run()

@@ -16,7 +16,7 @@ from polyvol.compiled.first_call import ColdKernel, watching
 from polyvol.warm_up import calibration_stages
 from polyvol_service.runtime.compilers import Compilers, spare_cores
 from polyvol_service.runtime.job import Job, Stopped
-from polyvol_service.runtime.lanes import DeadlineExceeded, Lane
+from polyvol_service.runtime.lanes import STARTED, DeadlineExceeded, Lane
 from polyvol_service.runtime.metrics import Metrics
 from polyvol_service.runtime.processes import Processes
 from polyvol_service.runtime.settings import Settings
@@ -27,7 +27,7 @@ Answer = TypeVar("Answer")
 
 
 class Service:
-    """Work takes one of three lanes: quick threads, low-priority heavy threads, or low-priority processes."""
+    """Work takes a lane: quick threads, low-priority heavy threads, or low-priority processes for fits or files."""
 
     def __init__(self, settings: Settings, preload: str) -> None:
         """`preload` is the module that each worker process imports as it starts."""
@@ -38,8 +38,9 @@ class Service:
         self.is_ready = False
         lane, nice = partial(Lane, deadline=settings.deadline_seconds, jobs=self.metrics.jobs), settings.background_nice
         self._quick = lane("quick", threads=settings.quick_threads, queue=settings.quick_queue)
-        self._heavy = lane("heavy", threads=settings.heavy_threads, queue=settings.heavy_queue, nice=nice)
+        self._heavy = lane("heavy", threads=settings.heavy_threads, queue=settings.heavy_queue, nice=nice, shared=True)
         self._isolated = lane("calibration", threads=settings.calibration_processes, queue=settings.calibration_queue)
+        self._reading = lane("chains", threads=1, queue=settings.calibration_queue)
         spare = spare_cores(settings.workers) if settings.compile_processes is None else settings.compile_processes
         self._compilers = Compilers(spare, nice)
         self.warm_up = WarmUp(self._compilers)
@@ -53,7 +54,7 @@ class Service:
     ) -> Answer:
         """Run `work(job)` on a quick thread; if it runs out of time there, run it again on a heavy one.
 
-        Work that is known to be `slow` gets no time on the quick thread, where only the cache can then answer it.
+        Work that is known to be `slow` stays on the quick thread only for as long as the cache can answer it.
         During the warm-up it is also run again after each kernel that it lacked. `first` has those compiled first.
         """
         arrived = time.monotonic()
@@ -63,24 +64,28 @@ class Service:
                 return await self._run(request, watching(refuse_to_wait)(work), slow)
             except NeedsKernel as need:
                 await self._until_warm(need.kernel, (not first, arrived), arrived)
+                request.scope[STARTED] = time.monotonic()  # the wait for kernels has a limit of its own
         return await self._run(request, work, slow)
 
-    async def run_isolated(self, request: Request, work: Callable[[Job], Answer]) -> Answer:
+    async def run_isolated(self, request: Request, work: Callable[[Job], Answer], *, is_short: bool = False) -> Answer:
         """Run `work(job)` in a worker process. It must pickle, as a partial of a module's function does.
 
         The process compiles any kernel that is not yet on disk, within the job's time; see `until_stages`.
+        Work that `is_short`, as reading a file is, has a lane of its own, and so never waits for a fit.
         """
         self.check_alive()
-        return await self._isolated.run(request, partial(self._processes.call, work))
+        return await (self._reading if is_short else self._isolated).run(request, partial(self._processes.call, work))
 
     async def stream_isolated(self, request: Request, work: Callable[[Job], Any]) -> AsyncIterator[Any]:
         """Like `run_isolated`, but returns an iterator over what the work reports, and last its answer."""
         self.check_alive()
         return self._isolated.stream(request, partial(self._processes.call, work))
 
-    async def until_stages(self, count: int) -> None:
+    async def until_stages(self, request: Request, count: int) -> None:
         """Wait for the first `count` stages of the warm-up."""
-        await self._wait(lambda: self.warm_up.stages_done >= count, time.monotonic())
+        if self.warm_up.stages_done < count:
+            await self._wait(lambda: self.warm_up.stages_done >= count, time.monotonic())
+            request.scope[STARTED] = time.monotonic()
 
     def check_ready(self) -> None:
         """Raise a 503 unless the kernels are warm."""
@@ -100,16 +105,16 @@ class Service:
         try:
             yield
         finally:
-            for lane in (self._quick, self._heavy, self._isolated):
+            for lane in (self._quick, self._heavy, self._isolated, self._reading):
                 lane.close()
             self._processes.close()
             self._compilers.close()
 
     async def _run(self, request: Request, work: Callable[[Job], Answer], slow: bool) -> Answer:
         try:
-            seconds = 0.0 if slow else min(self.settings.quick_seconds, self.settings.deadline_seconds)
             with contextlib.suppress(DeadlineExceeded):
-                return await self._quick.run(request, work, seconds)
+                quick = partial(_from_cache, work) if slow else work
+                return await self._quick.run(request, quick, self.settings.quick_seconds)
             return await self._heavy.run(request, work)
         finally:
             self.metrics.cache_bytes.set(self.pricer.cache_info().bytes)
@@ -159,6 +164,11 @@ class Service:
         if self.is_ready and self.settings.preload_calibration:
             with contextlib.suppress(Stopped):  # the worker is shutting down
                 self._processes.start_one()
+
+
+def _from_cache(work: Callable[[Job], Answer], job: Job) -> Answer:
+    job.is_cache_only = True
+    return work(job)
 
 
 def _still_warming() -> Problem:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from ipaddress import ip_network
+from ipaddress import ip_address, ip_network
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, IPvAnyNetwork, NonNegativeInt, PositiveInt, SecretStr
@@ -23,6 +23,14 @@ def _split(value: Any) -> Any:
     if value.lstrip().startswith("["):
         return json.loads(value)
     return [part.strip() for part in value.split(",") if part.strip()]
+
+
+def _keys(value: Any) -> Any:
+    """A variable that was meant to hold keys must not leave the service open."""
+    keys = _split(value)
+    if isinstance(value, str) and not (keys and all(str(key).strip() for key in keys)):
+        raise ValueError("is set, but holds no key. Unset it to run the service without keys")
+    return keys
 
 
 def _unless_service_link(value: Any) -> Any:
@@ -54,7 +62,7 @@ class Settings(BaseSettings):
     workers: PositiveInt = 1
     root_path: Annotated[str, BeforeValidator(_root_path)] = ""
     trusted_proxies: Annotated[list[IPvAnyNetwork], NoDecode, BeforeValidator(_split)] = _LOOPBACK
-    api_keys: Annotated[list[ApiKey], NoDecode, BeforeValidator(_split)] = []
+    api_keys: Annotated[list[ApiKey], NoDecode, BeforeValidator(_keys)] = []
     cors_origins: Annotated[list[str], NoDecode, BeforeValidator(_split)] = []
     log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)] = "info"
     cache_bytes: NonNegativeInt = 256 * MEBIBYTE
@@ -84,3 +92,11 @@ class Settings(BaseSettings):
     deadline_seconds: Seconds = 60.0
     warm_up_wait_seconds: Seconds = 600.0
     shutdown_seconds: Seconds = 75.0
+
+    def is_open_to_network(self) -> bool:
+        """Whether it listens beyond loopback, and asks for no key."""
+        try:
+            is_loopback = ip_address(self.host).is_loopback
+        except ValueError:
+            is_loopback = self.host.lower() == "localhost"
+        return not (is_loopback or self.api_keys)

@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field
 
 class Health(BaseModel):
     status: Literal["ok"]
+    version: str = Field(description="Of the service")
 
 
 class WarmUpStage(BaseModel):

@@ -1,11 +1,10 @@
 """The application: routes, middleware and the service behind them."""
 
-from importlib.metadata import version
-
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 from starlette.middleware.cors import CORSMiddleware
 
+from polyvol_service import __version__
 from polyvol_service.routes import calibrate, distribution, implied_vol, models, operation, price, quotes, workbench
 from polyvol_service.runtime.service import Service
 from polyvol_service.runtime.settings import Settings
@@ -37,7 +36,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     service = Service(settings or Settings(), preload=__name__)
     app = FastAPIOffline(
         title="polyvol",
-        version=version("polyvol"),
+        version=__version__,
         description=_DESCRIPTION,
         redoc_url=None,
         swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None},

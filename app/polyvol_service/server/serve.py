@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import uvicorn
 from uvicorn.supervisors import Multiprocess
 
+from polyvol_service import __version__
 from polyvol_service.runtime.logs import logging_config
 from polyvol_service.runtime.settings import Settings
 
@@ -20,6 +21,7 @@ _FACTORY = f"{__name__}:create_worker"
 _KEEP_ALIVE_SECONDS = 75  # longer than a proxy keeps an idle connection, so that the proxy closes it first
 _WORKER_SILENCE_SECONDS = 60  # compiling on a busy machine can keep a worker from answering its supervisor
 _GIL_SWITCH_SECONDS = 0.0005  # how long a busy thread can keep the event loop waiting; Python's default is 5 ms
+_logger = logging.getLogger(__name__)
 
 
 def serve(settings: Settings) -> None:
@@ -66,4 +68,8 @@ def create_worker() -> "FastAPI":
 
     logging.captureWarnings(True)
     sys.setswitchinterval(_GIL_SWITCH_SECONDS)
-    return create_app()
+    settings = Settings()
+    _logger.info("polyvol %s", __version__)
+    if settings.is_open_to_network():
+        _logger.warning("listening on %s with no POLYVOL_API_KEYS: anyone who can reach it can use it", settings.host)
+    return create_app(settings)

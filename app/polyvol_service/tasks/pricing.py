@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import polyvol as pv
-from polyvol.checkpoint import Checkpoint
+from polyvol.checkpoint import Checkpoint, call_before
 from polyvol.contracts import Contract
 from polyvol.pricing.batches import Batch, price_group
 from polyvol.pricing.book import Group
@@ -46,7 +46,9 @@ class Pricing:
         def price(contract: Contract) -> pv.Result:
             nonlocal pricings
             pricings += 1
-            if not pricings % _PRICINGS_PER_CHECKPOINT or contract.listed_strikes.size > LONG_STRIP:
+            if contract.listed_strikes.size > LONG_STRIP:
+                call_before("start", checkpoint)
+            elif not pricings % _PRICINGS_PER_CHECKPOINT:
                 checkpoint()
             return self._price(contract=contract, checkpoint=checkpoint, **arguments)
 

@@ -1,13 +1,14 @@
 """Reading a request's body."""
 
 import asyncio
+import time
 from collections.abc import Callable, Coroutine
 from typing import Any, get_type_hints
 
 from fastapi import Request, Response
 from fastapi.routing import APIRoute
 
-from polyvol_service.runtime.lanes import CallerLeft
+from polyvol_service.runtime.lanes import STARTED, CallerLeft
 from polyvol_service.runtime.service import service_of
 from polyvol_service.schemas.problems import Problem
 from polyvol_service.web.outline import PIECE_BYTES
@@ -35,6 +36,7 @@ async def _read(request: Request, headers: dict[bytes, bytes], limit: int) -> by
         size, has_more = size + len(chunks[-1]), message.get("more_body", False)
         if size > limit:
             raise _too_large(limit)
+    request.scope[STARTED] = time.monotonic()
     return b"".join(chunks)
 
 

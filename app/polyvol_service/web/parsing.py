@@ -6,14 +6,16 @@ loop answers other requests between the pieces. A validator of the whole request
 
 import json
 import math
+import re
 from collections.abc import Callable, Generator, Iterator
 from functools import cache
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Annotated, Any, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import from_json
 
+from polyvol.market.dividends import MAX_DIVIDENDS
 from polyvol.pricing.book import Book
 from polyvol_service.runtime.settings import Settings
 from polyvol_service.schemas.base import Schema
@@ -27,6 +29,9 @@ Request = TypeVar("Request", bound=Schema)
 _BULKY_BYTES = 2**20
 # What a request within the limits can hold, generously: see `_check_bulk`.
 _SPARE_OBJECTS, _SPARE_VALUES, _VALUES_PER_OBJECT, _VALUES_PER_STRIKE = 2_000, 250_000, 12, 7
+_OBJECTS_PER_ENTRY = 2  # a contract, and one such as `accrued` within it
+_LIST_OF_OBJECTS, _KEY_BEFORE = re.compile(rb"\[\s*\{"), re.compile(rb'"(\w+)"\s*:\s*$')
+_LONGEST_KEY = 100  # bytes, with the space after it
 _MOST_READ = 100_000  # errors; merely listing more would hold up the event loop
 
 
@@ -138,7 +143,8 @@ class _Faults:
             return Problem(400, "invalid_json", f"The body is not valid JSON: {self.syntax}.")
         if self.count > _MOST_READ:
             return invalid([Fault("body", f"has at least {self.count:,} faults; send a part to see them")])
-        return invalid(self._listed, count=self.count)
+        # Contracts come last, since a fault elsewhere may be the cause of theirs: too many assets, too many weights.
+        return invalid(sorted(self._listed, key=lambda fault: fault.field.startswith("contracts")), count=self.count)
 
 
 @cache
@@ -166,14 +172,27 @@ def _check_bulk(schema: type[Schema], body: bytes, settings: Settings) -> Iterat
         block = body[start : start + _BULKY_BYTES // 4]
         braces, commas = braces + block.count(b"{"), commas + block.count(b",")
         yield
-    objects = _SPARE_OBJECTS
-    for field, limit in (("contracts", settings.max_contracts), ("quotes", settings.max_quotes)):
-        if field in schema.model_fields:
-            objects += limit
-            if braces > objects:
-                message = f"has more than the limit of {limit:,} {field} (POLYVOL_MAX_{field.upper()})"
-                raise invalid([Fault(field, message)], "limit_exceeded")
+    limits = {"contracts": settings.max_contracts, "quotes": settings.max_quotes}
+    limits = {field: limit for field, limit in limits.items() if field in schema.model_fields}
+    objects = _SPARE_OBJECTS + sum(limits.values())
+    if limits and braces > _OBJECTS_PER_ENTRY * objects + MAX_DIVIDENDS:
+        field = _longest_list(body)
+        message = f"has far too many entries: the request holds {braces:,} objects"
+        if field in limits:
+            message = f"has more than the limit of {limits[field]:,} {field} (POLYVOL_MAX_{field.upper()})"
+        elif field == "dividends":
+            field = "market.dividends" if "market" in schema.model_fields else field
+            message = f"has too many dividends; a market may have {MAX_DIVIDENDS:,}"
+        raise invalid([Fault(field, message)], "limit_exceeded")
     values = _VALUES_PER_OBJECT * objects + _VALUES_PER_STRIKE * settings.max_strikes + _SPARE_VALUES
     if commas > values + settings.max_fixings:
         message = f"has over {values:,} values; the limit is {settings.max_strikes:,} strikes (POLYVOL_MAX_STRIKES)"
         raise invalid([Fault("body", message)], "limit_exceeded")
+
+
+def _longest_list(body: bytes) -> str:
+    """The name of the list of objects that takes up most of `body`, which is too large to parse."""
+    starts = [match.start() for match in islice(_LIST_OF_OBJECTS.finditer(body), _SPARE_OBJECTS)]
+    start, _ = max(pairwise([*starts, len(body)]), key=lambda span: span[1] - span[0], default=(0, 0))
+    key = _KEY_BEFORE.search(body[max(start - _LONGEST_KEY, 0) : start])
+    return key[1].decode() if key else "body"

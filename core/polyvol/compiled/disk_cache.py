@@ -10,6 +10,7 @@ import hashlib
 import os
 import pickle
 import sys
+import tempfile
 import time
 import uuid
 from functools import cache
@@ -23,6 +24,7 @@ from numba.core.compiler import CompileResult
 from numba.core.dispatcher import Dispatcher
 from numba.misc.appdirs import AppDirs
 
+from polyvol.compiled.notice import NOTICE
 from polyvol.compiled.stamp import remember_sources, stamp
 
 _PACKAGE = Path(__file__).parent.parent
@@ -36,15 +38,20 @@ class KernelCache(caching.NullCache):
 
     def __init__(self, kernel: Dispatcher) -> None:
         self._kernel = kernel
+        NOTICE.declared += 1
         remember_sources()
 
     def load_overload(self, signature: Any, context: Any) -> CompileResult | None:
         context.refresh()
         path = self._path(signature, context.codegen())
         contents = _read(path)
-        return None if contents is None else CompileResult._rebuild(context, *pickle.loads(contents))
+        if contents is None:
+            NOTICE.starting(is_kept=can_save())
+            return None
+        return CompileResult._rebuild(context, *pickle.loads(contents))
 
     def save_overload(self, signature: Any, compiled: CompileResult) -> None:
+        NOTICE.finished()
         if not compiled.library.has_dynamic_globals:  # addresses mean nothing to another process
             _write(self._path(signature, compiled.codegen), serialize.dumps(compiled._reduce()))
             _prune(_folder())
@@ -56,6 +63,16 @@ class KernelCache(caching.NullCache):
         key = stamp(self._kernel, sigutils.normalize_signature(signature)[0]), compiler, settings
         digest = hashlib.sha256(repr(key).encode()).hexdigest()[:32]
         return _folder() / f"{self._kernel.py_func.__name__}-{digest}.kernel"
+
+
+def can_save() -> bool:
+    """Whether a kernel that is compiled now will be there for other processes."""
+    try:
+        _folder().mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=_folder(), buffering=0) as trial:
+            return trial.write(b"\0") > 0
+    except OSError:
+        return False
 
 
 @cache

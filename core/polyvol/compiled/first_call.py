@@ -6,6 +6,8 @@ from contextvars import ContextVar
 from functools import partial
 from typing import Any
 
+from numba import config
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
 
 
@@ -23,6 +25,7 @@ class ColdKernel:
         return self._kernel.stats.cache_misses.total() > compilations
 
 
+_IS_JIT_DISABLED = config.DISABLE_JIT
 _WATCHER: ContextVar[Callable[[ColdKernel], object] | None] = ContextVar("watcher", default=None)
 
 
@@ -36,9 +39,23 @@ def watching(on_cold: Callable[[ColdKernel], object]) -> Iterator[None]:
         _WATCHER.reset(token)
 
 
+@contextmanager
+def jit_enabled() -> Iterator[None]:
+    """Kernels use vector types that Python cannot run, so NUMBA_DISABLE_JIT applies only to a program's own code."""
+    if not _IS_JIT_DISABLED:
+        yield
+        return
+    with global_compiler_lock:
+        was_disabled, config.DISABLE_JIT = config.DISABLE_JIT, 0
+        try:
+            yield
+        finally:
+            config.DISABLE_JIT = was_disabled
+
+
 def announce_first_call(kernel: Any) -> None:
     """Numba calls `_compile_for_args` only where it has no code for the arguments, so a warm call costs no more."""
-    prepare = kernel._compile_for_args
+    prepare = jit_enabled()(kernel._compile_for_args)
 
     def first_call(*arguments: Any, **keywords: Any) -> Any:
         if on_cold := _WATCHER.get():

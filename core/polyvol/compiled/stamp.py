@@ -20,6 +20,7 @@ from numba import types
 from numba.core.dispatcher import Dispatcher
 
 _IMPORT = re.compile(rb"^\s*(?:from|import) (polyvol[\w.]*)", re.MULTILINE)
+_NO_MACHINE_CODE = {f"polyvol.compiled.{name}" for name in ("disk_cache", "first_call", "notice", "stamp")}
 _sources: dict[str, bytes] = {}
 
 
@@ -89,7 +90,7 @@ def _describe_whole(value: Any, seen: set[Any]) -> Iterator[str]:
 
 
 def _module_sources(module: str, seen: set[Any]) -> Iterator[str]:
-    if module in seen or module not in _sources:
+    if module in seen or module in _NO_MACHINE_CODE or module not in _sources:
         return
     seen.add(module)
     yield hashlib.sha256(_sources[module]).hexdigest()

@@ -5,7 +5,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, Protocol, TypeVar
 
-from polyvol.checkpoint import Checkpoint
+from polyvol.checkpoint import Checkpoint, call_before
 
 _ENTRY_OVERHEAD = 3072  # bytes of Python objects around an entry's arrays: the key, its model, the array headers
 _WAIT_SECONDS = 0.02  # between a waiting thread's checkpoints
@@ -64,14 +64,14 @@ class Cache:
                 self._hits += 1
                 return entry.value, True
         while True:
-            checkpoint()
+            call_before("start", checkpoint)
             mine = _Entry()
             with self._lock:
                 entry = self._entries.setdefault(key, mine)
             if entry is mine:
                 return self._build(key, mine, build, key_bytes), False
             while not entry.building.acquire(timeout=_WAIT_SECONDS):
-                checkpoint()
+                call_before("wait", checkpoint)
             entry.building.release()
             if entry.value is not None:
                 with self._lock:

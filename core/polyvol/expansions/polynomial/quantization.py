@@ -1,7 +1,6 @@
 """Gaussian laws of the log price given quantized paths of the volatility's Brownian motion (section 3.3)."""
 
 import math
-import warnings
 from functools import lru_cache
 
 import numpy as np
@@ -10,6 +9,8 @@ from scipy import linalg, special
 
 from polyvol.arrays import Floats
 from polyvol.models.dynamics import DIFFUSION, DRIFT, VARIANCE, Y0, Dynamics, covariance_offset
+
+_LLOYD_STEPS = 40
 
 
 def conditional_gaussians(dynamics: Dynamics, maturity: float, count: int, steps: int) -> tuple[Floats, Floats, Floats]:
@@ -69,11 +70,15 @@ def _on_the_line(count: int) -> tuple[Floats, Floats]:
 
 def _by_clustering(count: int, dimension: int) -> tuple[Floats, Floats]:
     """Lloyd's algorithm on a fixed Sobol sample."""
-    from scipy.cluster.vq import kmeans2  # slow to import, and seldom needed
+    from scipy.cluster.vq import vq  # slow to import, and seldom needed
     from scipy.stats import qmc
 
     sample = special.ndtri(qmc.Sobol(dimension, rng=0).random_base2(14).clip(1e-12))
-    with warnings.catch_warnings(action="ignore"):  # an empty cell is dropped below
-        points, cells = kmeans2(sample, sample[:count], iter=40, minit="matrix")
+    points = sample[:count].copy()
+    for _ in range(_LLOYD_STEPS):  # SciPy's own loop warns of an empty cell, which is simply dropped below
+        cells = vq(sample, points, check_finite=False)[0]
+        sizes = np.bincount(cells, minlength=count)[:, None]
+        sums = np.column_stack([np.bincount(cells, column, count) for column in sample.T])
+        np.divide(sums, sizes, out=points, where=sizes > 0)
     weights = np.bincount(cells, minlength=count) / len(sample)
     return weights[weights > 0], points[weights > 0]
