@@ -79,6 +79,9 @@ class Workbench:
         self.field(key).select_option(value)
         return self
 
+    def options(self, key):
+        return self.field(key).locator("option:enabled").evaluate_all("(all) => all.map((each) => each.value)")
+
     def press(self, name):
         self.page.get_by_role("button", name=name).first.click()
         return self
@@ -99,7 +102,7 @@ class Workbench:
         return {title: [row[index] for row in rows] for index, title in enumerate(header)}
 
     def figure(self, name):
-        return self.page.locator(f"dt:text-is('{name}') + dd").inner_text()
+        return self.page.locator(f"dt:text-is('{name}') + dd").inner_text().split("±")[0]
 
     def chart(self, name):
         return self.page.locator(f".plot[aria-label^='{name}:']")

@@ -88,4 +88,4 @@ def test_every_view_is_legible_in_both_schemes_and_fits_a_phone(tab):
         assert page.evaluate("document.documentElement.scrollWidth") == 320, state
         assert 250 < page.locator("canvas").first.bounding_box()["width"] < 320
 
-    expect(tab.visit(VIEWS[0]).chart("Prices")).to_be_in_viewport(ratio=1)
+    expect(tab.visit(VIEWS[0]).page.locator(".headline")).to_be_in_viewport(ratio=1)

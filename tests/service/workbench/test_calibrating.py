@@ -13,7 +13,8 @@ FORMULAS = ("=1+1", "+SUM(A1)", "-2+3", "@cmd", " =1", "\t=1", 'a;=1+1;"b', "a\n
 
 
 def test_the_sample_is_fitted_and_sent_to_price(tab):
-    tab.visit({"view": "calibrate"}, until="empty").press("Use the sample").wait()
+    slow = {"contract": "barrier", "tolerance": "1e-7", "sensitivities": "all"}
+    tab.visit({"view": "calibrate"} | slow, until="empty").press("Use the sample").wait()
     assert (tab.figure("Status"), tab.figure("Quotes"), tab.figure("Left out")) == ("Converged", "65", "65")
     assert tab.page.locator(".smiles canvas").count() == 5
     assert tab.coloured_pixels("2027-01-15") > 100
@@ -23,13 +24,13 @@ def test_the_sample_is_fitted_and_sent_to_price(tab):
     _, *parameters = json.loads(answer.stdout)["model"].values()
     assert numbers(tab.table("Parameters")["Value"]) == pytest.approx(parameters, rel=1e-3)
 
-    # With the chain's own curves, Price gives the fitted vol at every expiry.
+    # With the chain's own curves, Price gives the fitted vols. It starts with few, whatever it was last asked.
     fitted = [float(row["model_vol"]) for row in tab.download() if row["strike"] == "4000"]
-    tab.press("Send to Price").wait()
-    repriced = [float(row["implied_vol"]) for row in tab.download() if row["strike"] == "4000"]
-    assert len(repriced) == 5
-    assert repriced == pytest.approx(fitted, abs=2e-4)
-    assert tab.request()["contracts"][-1]["expiry"] == tab.table("Maturities")["Maturity"][-1] == "2028-01-21"
+    rows = tab.press("Send to Price").wait().download()
+    repriced = [float(row["implied_vol"]) for row in rows if row["strike"] == "4000"]
+    assert repriced == pytest.approx([fitted[0], fitted[1], fitted[3]], abs=2e-4)
+    assert len(rows) == 27 and "sensitivities" not in tab.request() and tab.request()["tolerance"] == 1e-4
+    assert tab.request()["contracts"][-1]["expiry"] == tab.table("Maturities")["Maturity"][-1] == "2027-01-15"
     tab.type("maturities", "2026-03-20T09:30Z, 2026-03-20T16:00Z, 2026-06-18T16:00-04:00").wait()
     assert tab.table("Maturities")["Maturity"] == ["2026-03-20T09:30Z", "2026-03-20T16:00Z", "2026-06-18"]
 
@@ -49,9 +50,9 @@ def test_progress_is_shown_and_a_fit_can_be_stopped(tab):
     )
     tab.visit({"view": "calibrate", "chain": "sample"}, until="busy")
     expect(tab.page.get_by_text("RMSE 123 bp after 7 evaluations")).to_be_visible()
-    expect(tab.page.get_by_role("progressbar", name="fit")).to_have_attribute("value", "0.4")
-    assert tab.press("Stop").wait("empty").page.evaluate("window.wasStopped")
-    assert tab.press("Fit again").wait().figure("Status") == "Converged"
+    expect(tab.page.get_by_role("progressbar", name="work")).to_have_attribute("value", "0.4")
+    assert tab.press("Stop").wait("stopped").page.evaluate("window.wasStopped")
+    assert tab.press("Start again").wait().figure("Status") == "Converged"
 
 
 def test_what_a_file_lacks_is_asked_for_beside_its_field(tab):

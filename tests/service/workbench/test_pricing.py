@@ -5,6 +5,7 @@ import pytest
 from playwright.sync_api import expect
 
 import polyvol as pv
+from polyvol.contracts import CONTRACTS as ALL_CONTRACTS
 from polyvol.models import MODELS
 from tests.service.support import EXAMPLE_PRICES, EXAMPLE_TOLERANCE, HESTON
 from tests.service.workbench.browser import numbers
@@ -52,6 +53,12 @@ CONTRACTS = {
         pv.Touch(maturity=0.5, lower=80, upper=115, pays="no_touch", monitoring=[0.1, 0.25]),
     ),
 }
+NEW_TERMS = {
+    "days": {"kind": "time", "shape": "list", "example": [0.25, 0.5]},
+    "floor": {"kind": "price", "shape": "one", "example": 80},
+    "tiers": {"kind": "ratio", "shape": "one_or_list"},
+    "iced": {"kind": "flag", "shape": "one"},
+}
 
 
 def library(contract, model=MODEL, market=MARKET, **options):
@@ -89,7 +96,7 @@ def test_a_first_visit_shows_priced_smiles(tab):
 
 def test_every_preset_of_every_model_converges(tab):
     tab.visit({"maturities": "3m", "greeks": "delta"})
-    assert tab.field("model").locator("option").evaluate_all("(all) => all.map((each) => each.value)") == list(MODELS)
+    assert tab.options("model") == list(MODELS)
     seen = set()
     for model in MODELS:
         tab.choose("model", model)
@@ -103,15 +110,56 @@ def test_every_preset_of_every_model_converges(tab):
 
 
 def test_every_type_of_contract_is_priced(tab):
-    tab.visit({"maturities": "6m", "side": "put", "payout": "asset", "strikes": "100"})
-    assert tab.field("contract").locator("option").count() == len(CONTRACTS) + 1
+    tab.visit({"maturities": "6m", "side": "put", "payout": "asset", "strikes": "100", "greeks": ""})
+    assert tab.options("contract") == [name for name, kind in ALL_CONTRACTS.items() if kind.assets != "several"]
     for name, (typed, contract) in CONTRACTS.items():
         tab.choose("contract", name)
         for key, text in typed.items():
             (tab.choose if key in MENUS else tab.type)(key, text)
         shown = tab.wait().table("Prices")
         assert numbers(shown["Price"]) == pytest.approx(library(contract).price, rel=1e-4), name
-        assert tab.coloured_pixels("Prices") > 0, name
+        assert name == "variance_swap" or tab.coloured_pixels("Prices") > 300, name
+
+
+def test_one_strike_gets_a_number_and_a_curve_against_the_spot(tab):
+    tab.visit({"maturities": "6m", "strikes": "105%", "side": "put", "plotted": "gamma"})
+    put = pv.European(side="put", maturity=0.5, strikes=[105])
+    today = library(put, greeks=["theta"], units="trader")
+    assert numbers([tab.figure("Price"), tab.figure("Theta")]) == pytest.approx(
+        [today.price[0], today.greeks["theta"][0]], rel=1e-3
+    )
+    for place in (0.1, 0.63):  # the strike stays at 105
+        spot, price = numbers(tab.readout("Prices", place))
+        there = library(put, market=pv.Market(spot=spot, rate=0.02), greeks=["gamma"])
+        assert abs(spot - 100) > 5 and price == pytest.approx(there.price[0], rel=1e-4)
+        assert numbers(tab.readout("Greeks", place)) == pytest.approx([spot, there.greeks["gamma"][0]], rel=1e-3)
+
+    # Heston's mean variance is θ + (v₀ − θ)(1 − e^(−κT)) / κT.
+    tab.choose("contract", "variance_swap").wait()
+    assert tab.figure("Fair strike, as a vol") == f"{np.sqrt(0.05 - 0.01 * (1 - np.exp(-1))):.2%}"
+
+
+def test_a_type_of_contract_that_the_page_never_heard_of_gets_its_form_from_the_schema(tab):
+    def with_a_new_type(route):
+        document = route.fetch().json()
+        schemas = document["components"]["schemas"]
+        schemas["PriceRequest"]["properties"]["contracts"]["items"]["oneOf"].append(
+            {"$ref": "#/components/schemas/New"}
+        )
+        properties = {name: {"x-form": form | {"title": name.title()}} for name, form in NEW_TERMS.items()}
+        form = {"title": "Wedding cake", "pays": "In tiers."}
+        schemas["New"] = {"x-form": form, "required": ["days"], "properties": {"type": {"const": "cake"}, **properties}}
+        route.fulfill(json=document)
+
+    tab.page.route("**/openapi.json", with_a_new_type)
+    tab.visit({"contract": "cake", "market.spot": "50"}, "failed")  # the service has never heard of it either
+    assert tab.page.get_by_label("Days").input_value() == "every 3M"
+    tab.page.get_by_role("checkbox", name="Iced").check()
+    with tab.page.expect_request(lambda request: '"tiers":[0.9,1.1]' in (request.post_data or "")) as sent:
+        tab.type("cake.tiers", "90%, 1.1")
+    cake = {"type": "cake", "days": [0.25, 0.5], "floor": 40, "tiers": [0.9, 1.1], "iced": True}
+    assert sent.value.post_data_json["contracts"] == [cake]
+    assert "cake.floor=80%25" in tab.copied("Copy link")  # a later example must not change what the link means
 
 
 def test_the_exercise_boundary_is_drawn(tab):

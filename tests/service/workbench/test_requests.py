@@ -71,28 +71,26 @@ def test_a_late_answer_never_replaces_a_newer_one(tab):
     assert len(held) == 1
 
 
-def test_slow_maturities_are_shown_as_they_come(tab):
+def test_slow_maturities_are_shown_as_they_come_and_can_be_stopped(tab):
     tab.visit(ONE_PRICE)
-    # By the page's clock each request now takes two seconds, and that for the last maturity is held.
-    tab.page.evaluate(
-        """() => {
-            const [original, now] = [fetch, performance.now.bind(performance)];
-            const released = new Promise((resolve) => (window.release = resolve));
-            let lost = 0;
-            performance.now = () => now() + lost;
-            window.fetch = async (url, options) => {
-                lost += 2000;
-                if (JSON.parse(options.body).contracts[0].maturity === 2) await released;
-                return original(url, options);
-            };
-        }"""
-    )
+    expect(tab.page.get_by_role("button", name="Stop")).to_be_hidden()
+
+    def hold_the_last(route):
+        if route.request.post_data_json["contracts"][0]["maturity"] < 2:
+            route.continue_()
+
+    tab.page.route("**/v1/price", hold_the_last)
     tab.type("maturities", "1m, 3m, 2y")
-    expect(tab.page.get_by_role("table", name="Maturities").get_by_role("rowheader")).to_have_text(["1m", "3m"])
-    expect(tab.wait("busy").page.locator(".card").first).to_have_css("opacity", "1")
+    shown = tab.page.get_by_role("table", name="Maturities").get_by_role("rowheader")
+    expect(shown).to_have_text(["1m", "3m"])
+    expect(tab.page.get_by_text("Pricing maturity 3 of 3")).to_be_visible()
+    with tab.page.expect_event("requestfailed"):  # which tells the service to stop too
+        tab.press("Stop").wait("stopped")
+    expect(tab.page.locator(".card").first).to_have_css("opacity", "1")
     expect(tab.page.get_by_role("button", name="Download CSV")).to_be_disabled()
-    tab.page.evaluate("window.release()")
-    assert tab.wait().table("Maturities")["Maturity"] == ["1m", "3m", "2y"]
+    tab.page.get_by_role("radio", name="3m").check()  # a look at what is there starts nothing
+    tab.wait("stopped").page.unroute_all(behavior="ignoreErrors")
+    assert tab.press("Start again").wait().table("Maturities")["Maturity"] == ["1m", "3m", "2y"]
 
 
 def test_a_dragged_slider_asks_little_and_ends_on_its_last_value(tab):
@@ -121,7 +119,7 @@ def test_the_page_waits_for_a_service_that_is_warming_busy_or_away(tab):
     tab.page.route("**/warm-up", lambda route: route.fulfill(json=progress))
     first = price(tab.visit(ONE_PRICE))  # it does not wait for the end
     expect(tab.page.locator("#warm-up")).to_contain_text("stage 2 of 3: Greeks")
-    expect(tab.page.get_by_role("progressbar")).to_have_attribute("value", "1")
+    expect(tab.page.get_by_role("progressbar", name="warm-up")).to_have_attribute("value", "1")
     tab.page.unroute_all(behavior="wait")
     expect(tab.page.locator("#warm-up")).to_be_empty()
 

@@ -1,6 +1,7 @@
 // Starts the page, and shows the view that the address names.
 
 import { getJson, showWarmUp } from "./service/api.js";
+import { adoptContracts } from "./state/contracts.js";
 import { adoptUnknown } from "./state/models.js";
 import { Store } from "./state/store.js";
 import { showServiceStatus } from "./ui/messages.js";
@@ -12,7 +13,8 @@ const VIEWS = { price: priceView, expansion: expansionView, calibrate: calibrate
 
 async function start() {
   showWarmUp();
-  const catalogue = await getJson("v1/models");
+  const [catalogue, schema] = await Promise.all([getJson("v1/models"), getJson("openapi.json")]);
+  adoptContracts(schema);
   adoptUnknown([...catalogue.models, ...catalogue.jumps]);
   const store = new Store();
   const views = new Map(Object.entries(VIEWS).map(([name, create]) => [name, create(store, catalogue)]));

@@ -39,16 +39,21 @@ export async function postFile(route, bytes, signal) {
   return (await send(route, { method: "POST", headers, body: bytes, signal })).response.json();
 }
 
-/** Yields each line of a streamed answer, parsed. */
-export async function* postForLines(route, body, signal) {
+/** The last line of a streamed answer. `onProgress` gets the `progress` of each line before it. */
+export async function postWithProgress(route, body, onProgress, signal) {
   const { response } = await send(route, jsonRequest(body, signal, "application/x-ndjson"));
   const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
   let unfinished = "";
   for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
     const lines = (unfinished + chunk.value).split("\n");
     unfinished = lines.pop();
-    for (const line of lines) yield JSON.parse(line);
+    for (const line of lines.map((text) => JSON.parse(text))) {
+      if (line.error) throw Refusal.of(line.error);
+      if (!line.progress) return line;
+      onProgress(line.progress);
+    }
   }
+  throw new Refusal("The service ended its answer early.");
 }
 
 function jsonRequest(body, signal, accept = "application/json") {

@@ -1,5 +1,7 @@
-// Every key of the state, with its text on a first visit. Where it can, a key is the path of its field in a request.
+// Every key of the state, with the text that it has where an address leaves it out. Saved links rely on these, so none
+// may change. Where it can, a key is the path of its field in a request.
 
+import { TERM_DEFAULTS } from "./contracts.js";
 import { PARTS, defaultPart } from "./parts.js";
 
 const DEFAULTS = {
@@ -13,29 +15,7 @@ const DEFAULTS = {
   tolerance: "0.0001",
 
   contract: "european",
-  side: "call",
-  payout: "cash",
-  average: "arithmetic",
-  maturities: "1m, 3m, 6m, 1y, 2y",
-  strikes: "75% to 125% by 2.5%",
-  ratios: "0.8 to 1.2 by 0.02",
-  variances: "0.01 to 0.09 by 0.005",
-  vols: "15% to 25% by 1%",
-  points: "80%:0, 90%:0, 100%:10%, 110%:0, 120%:0",
-  start: "3m",
-  start_payout: "",
-  exercise: "every 1m",
-  knock: "out",
-  lower: "85%",
-  upper: "",
-  rebate: "",
-  monitoring: "",
-  pays: "on_hit",
-  observations: "",
-  "accrued.time": "",
-  "accrued.variance": "",
-  fixings: "12",
-  past_fixings: "",
+  basis: "model",
   greeks: "delta gamma vega theta",
   sensitivities: "",
   units: "trader",
@@ -85,8 +65,11 @@ const DEFAULTS = {
   "file.columns": "",
 };
 
+/** Where new work starts from something other than the default. */
+export const NEW_WORK = { basis: "model" };
+
 /** The parameters' keys depend on the type of each part, which is taken from `types`. */
 export function defaultState(types = {}) {
   const parts = PARTS.map((key) => defaultPart(key, types[key] ?? (key === "model" ? "heston" : "")));
-  return Object.assign({ view: "price" }, ...parts, DEFAULTS);
+  return Object.assign({ view: "price" }, ...parts, DEFAULTS, TERM_DEFAULTS);
 }

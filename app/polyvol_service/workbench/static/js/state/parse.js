@@ -81,10 +81,15 @@ export function rate(text) {
 /** Enough digits to move no price, and few enough to read. */
 export const short = (value) => Number(value.toPrecision(8));
 
-export const daysText = (years) => `${short(years * PER_YEAR.d)}d`;
+/** The inverse of `time`, in the longest unit that gives a whole number: 1Y, 18M, 2W, or else 45.5d. */
+export function timeText(years) {
+  const isWhole = (unit) => Number.isInteger(short(years * PER_YEAR[unit]));
+  const unit = ["y", "m", ...(years < 1 / PER_YEAR.m ? ["w"] : [])].find(isWhole);
+  return unit ? `${short(years * PER_YEAR[unit])}${unit.toUpperCase()}` : `${short(years * PER_YEAR.d)}d`;
+}
 
 /** The inverse of `rate`. */
 export function rateText(value) {
   if (typeof value === "number") return String(value);
-  return value.times.map((years, index) => `${daysText(years)}:${short(value.rates[index])}`).join(", ");
+  return value.times.map((years, index) => `${timeText(years)}:${short(value.rates[index])}`).join(", ");
 }

@@ -1,6 +1,6 @@
 // The state is a flat map from each field's key to its text. The fragment of the address holds it.
 
-import { defaultState } from "./defaults.js";
+import { NEW_WORK, defaultState } from "./defaults.js";
 import { PARTS } from "./parts.js";
 
 const WRITE_INTERVAL_MS = 350; // browsers refuse a page that rewrites its address much more often
@@ -38,11 +38,12 @@ export class Store {
     scrollTo(0, 0);
   }
 
-  /** The address of this state after `changes`. The model is spelled out, so that a link outlives the presets. */
+  /** The address of this state after `changes`. Presets and examples are spelled out, so that a link outlives them. */
   address(changes = {}) {
     const state = changed(this.state, changes);
     const defaults = defaultState(state);
-    const entries = Object.entries(state).filter(([key, text]) => text !== defaults[key] || state[partOf(key)]);
+    const isSpelledOut = (key) => state[partOf(key)] || (key.startsWith(`${state.contract}.`) && defaults[key]);
+    const entries = Object.entries(state).filter(([key, text]) => text !== defaults[key] || isSpelledOut(key));
     return new URL(`#${new URLSearchParams(entries)}`, location.href).href;
   }
 
@@ -71,5 +72,6 @@ function changed(state, changes) {
 function readAddress() {
   const given = new URLSearchParams(location.hash.slice(1));
   const defaults = Object.entries(defaultState(Object.fromEntries(given)));
-  return Object.fromEntries(defaults.map(([key, text]) => [key, given.get(key) ?? text]));
+  const isNew = [...given.keys()].every((key) => key === "view");
+  return { ...Object.fromEntries(defaults.map(([key, text]) => [key, given.get(key) ?? text])), ...(isNew && NEW_WORK) };
 }

@@ -1,6 +1,6 @@
 // Text that holds times or dates: steps, dividends and schedules.
 
-import { BadText, DATE, badText, count, daysText, items, pairs, short, tidy, time } from "./parse.js";
+import { BadText, DATE, badText, count, items, pairs, short, tidy, time, timeText } from "./parse.js";
 
 const WHOLE_DATE = new RegExp(`^${DATE.source}$`);
 const MS_PER_YEAR = 365 * 24 * 3600 * 1000;
@@ -37,7 +37,7 @@ const tabsAsColons = (text) => text.replace(/(?<=[^\s:])\t(?=[^\s:])/g, ": ");
 const timed = (text, parse) => pairs(tabsAsColons(text), when, parse);
 
 const timedText = (entries) =>
-  entries.map(([moment, value]) => `${isDate(moment) ? moment : daysText(moment)}: ${short(value)}`).join("\n");
+  entries.map(([moment, value]) => `${isDate(moment) ? moment : timeText(moment)}: ${short(value)}`).join("\n");
 
 export const hasSteps = (text) => /[:\t\n]/.test(text.trim());
 

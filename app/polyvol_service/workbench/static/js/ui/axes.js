@@ -4,8 +4,22 @@ import { percent, significant, tenor } from "./format.js";
 
 const TENORS = [1 / 365, 7 / 365, 1 / 12, 0.25, 0.5, 1, 2, 3, 5, 10, 20, 30, 50];
 const LEAST_GAP = 0.075; // between ticks, as a share of the axis: room for "10y" on a phone
+const ROOM_FOR_NAMES = 60; // letters along an axis
 
-export const volAxis = (label) => ({ label, tick: (vol) => `${significant(100 * vol)}%`, readout: percent });
+export const percentAxis = (label) => ({ label, tick: (share) => `${significant(100 * share)}%`, readout: percent });
+
+/** A chart of one column for each of the `names`. Where they are many, only some are written under it. */
+export function columnChart({ label, names }, y, series) {
+  const places = [...names.keys()];
+  const ticks = places.filter((place) => place % Math.ceil(names.join("  ").length / ROOM_FOR_NAMES) === 0);
+  const range = (_, low, high) => (low || high ? [1.1 * Math.min(low, 0), 1.1 * Math.max(high, 0)] : [0, 1]);
+  const name = (place) => names[place];
+  return {
+    x: { label, values: places, range: [-0.6, names.length - 0.4], ticks, tick: name, readout: name },
+    y: { ...y, range },
+    series: [{ colour: "var(--accent)", ...series, style: "columns" }],
+  };
+}
 
 /** Times in years, placed by their square root: expiries crowd at the short end, and prices move most there. */
 export function termAxis(label, times) {

@@ -16,8 +16,9 @@ export function rampColour(index, count) {
  * `draw` takes `{x, y, series}`, or `{empty}` with the reason that there is nothing to draw.
  * An axis is `{label, tick(value), readout(value), ticks, isLog, range}`, and `x` also has the `values`. Where `x`
  * `isStepped`, each value of a series holds from the x before it up to its own.
+ * A line stands at the `mark` of `x`, if it has one.
  * A series is `{label, values, colour, style, isFilled, hasDots, marksLoneValues, bars}`. Its style is line, dashed,
- * dotted or dots, and `bars` are a [low, high] around each value.
+ * dotted, dots or columns, and `bars` are a [low, high] around each value.
  */
 export class Chart {
   #spec = null;
@@ -82,7 +83,7 @@ export class Chart {
 
   #options() {
     const { x, y, series } = this.#spec;
-    const isSingle = x.values.length === 1;
+    const isSingle = x.values.length === 1 && series[0].style !== "columns";
     return {
       ...this.#size(),
       padding: [10, 16, 0, 0],
@@ -92,7 +93,10 @@ export class Chart {
       axes: [axisOptions(x, this.#resolve, false), axisOptions(y, this.#resolve, true)],
       series: [{}, ...series.map((each) => seriesOptions({ hasDots: isSingle, ...each }, x, this.#resolve))],
       hooks: {
-        drawAxes: [(plot) => series.forEach((each) => each.bars && drawBars(plot, each, this.#resolve))],
+        drawAxes: [
+          (plot) => series.forEach((each) => each.bars && drawBars(plot, each, this.#resolve)),
+          (plot) => x.mark !== undefined && drawMark(plot, x.mark, this.#resolve),
+        ],
         setCursor: [(plot) => this.#showReadout(plot)],
       },
     };
@@ -166,6 +170,7 @@ function seriesOptions({ colour, style = "line", isFilled, hasDots, marksLoneVal
     pxAlign: false,
     ...(x.isStepped && { paths: uPlot.paths.stepped({ align: -1 }) }),
     ...(style === "dots" && { paths: () => null }),
+    ...(style === "columns" && { paths: uPlot.paths.bars({ size: [0.6, 64] }), fill: stroke, width: 0 }),
   };
 }
 
@@ -174,6 +179,14 @@ function loneValues({ data }, series) {
   const values = data[series];
   const isLone = (index) => values[index] !== null && (values[index - 1] ?? values[index + 1] ?? null) === null;
   return [...values.keys()].filter(isLone);
+}
+
+function drawMark(plot, value, resolve) {
+  const { ctx, bbox } = plot;
+  ctx.save();
+  ctx.fillStyle = resolve("var(--edge)");
+  ctx.fillRect(Math.round(plot.valToPos(value, "x", true)), bbox.top, devicePixelRatio, bbox.height);
+  ctx.restore();
 }
 
 function drawBars(plot, { bars, colour }, resolve) {

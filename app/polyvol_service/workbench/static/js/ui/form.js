@@ -2,14 +2,15 @@
 
 import { h, uniqueId } from "./dom.js";
 import { capital } from "./format.js";
+import { inPageWords } from "./wording.js";
 
 const TYPING_PAUSE_MS = 300;
 const MOST_LINES = 6; // a longer list scrolls
 
 /**
- * Each method makes a field from `{key, label, hint, when}` and returns its element. `when(state)` says whether the
- * field applies; one that does not is hidden. An `owner` tells apart fields of one label, in errors. A box of text that
- * `hasLines` takes a list, and grows with it.
+ * Each method makes a field from `{key, label, hint, about, when}` and returns its element. The `hint` stands under it,
+ * and `about` is its tooltip. `when(state)` says whether the field applies; one that does not is hidden. An `owner` tells
+ * apart fields of one label, in errors. A box of text that `hasLines` takes a list, and grows with it.
  */
 export class Form {
   #store;
@@ -55,7 +56,7 @@ export class Form {
   checks({ options, ...spec }) {
     const boxes = options.map(([value]) => h("input", { type: "checkbox", name: spec.key, value }));
     const labels = options.map(([, label], index) => h("label", boxes[index], h("span", label)));
-    const group = h("div.checks", { role: "group", ariaLabel: spec.label }, labels);
+    const group = h("div.checks", { role: "group", ariaLabel: spec.label ?? options[0][1] }, labels);
     group.addEventListener("change", () => {
       this.#store.set({
         [spec.key]: boxes
@@ -68,23 +69,29 @@ export class Form {
     return this.custom(spec, group, write);
   }
 
-  /** Fields that are folded away under a `title`, beside which `status(state)` says what they hold. */
-  fold({ key, title, status, when }, ...fields) {
+  /**
+   * Fields that are folded away under a `title`, beside which `status(state)` says what they hold. The fold opens or
+   * closes by itself whenever `isOpen(state)` changes.
+   */
+  fold({ key, title, status, when, isOpen = () => false }, ...fields) {
+    let wasOpen = false;
     const aside = h("span.aside");
     const content = h("div.fields", { role: "group", ariaLabel: title }, fields);
     const details = h("details.fold", h("summary", title, aside), content);
     return this.custom({ key: `${key}.fold`, when }, details, (_, state) => {
-      aside.textContent = status(state);
+      aside.textContent = status?.(state) ?? "";
+      if (isOpen(state) !== wasOpen) details.open = wasOpen = !wasOpen;
     });
   }
 
   /** Any control. `write(text, state)` puts the state into it. */
-  custom({ key, label, owner, hint, when, accepts, kind = "" }, control, write) {
+  custom({ key, label, owner, hint, about, when, accepts, kind = "" }, control, write) {
     const error = h("p.field-error", { id: uniqueId() });
     const help = hint && h("p.hint", { id: uniqueId() }, hint);
     Object.assign(control, { id: uniqueId(), name: key });
     control.setAttribute("aria-describedby", help ? `${error.id} ${help.id}` : error.id);
     const element = h(`div.field${kind}`, label && h("label", { htmlFor: control.id }, label), control, error, help);
+    if (about) element.title = about;
     this.#fields.push({ key, owner, when, accepts, element, control, error, write });
     return element;
   }
@@ -104,10 +111,11 @@ export class Form {
     for (const field of this.#fields) {
       const [fault] = byField.get(field) ?? [];
       // Some messages begin with the name of a parameter, which has no capital.
-      const message = fault ? located(fault, field).replace(/^(must|is|has|lies|needs|entry|give)\b/, capital) : "";
+      const text = fault ? inPageWords(located(fault, field)) : "";
+      const message = text.replace(/^(must|is|has|lies|needs|entry|give)\b/, capital);
       if (field.error.textContent !== message) field.error.textContent = message;
       field.control.ariaInvalid = fault ? "true" : null;
-      if (fault) field.element.closest("details")?.setAttribute("open", "");
+      if (fault) unfold(field.element);
     }
     return [...byField].map(([field, [fault]]) => {
       const message = located(fault, field).replace(/\.?$/, ".");
@@ -154,6 +162,13 @@ export class Form {
   }
 }
 
+function unfold(element) {
+  const fold = element.parentElement.closest("details");
+  if (!fold) return;
+  fold.open = true;
+  unfold(fold);
+}
+
 function nameOf(field) {
   const label = field?.element.querySelector(":scope > label")?.textContent ?? field?.control.ariaLabel;
   return [field?.owner, label].filter(Boolean).join(", ");
@@ -167,6 +182,6 @@ function located({ field: path, message }, field) {
   return whole.replace(/\bentry (\d+)/g, (_, place) => `entry ${Number(place) + 1}`);
 }
 
-export const group = (title, ...fields) => h("section.group", h("h2", title), fields);
+export const group = (title, ...fields) => h("section.group", title && h("h2", title), fields);
 
 export const row = (...fields) => h("div.field-row", fields);

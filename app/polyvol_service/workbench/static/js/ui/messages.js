@@ -1,12 +1,14 @@
 // Messages: about the service, about an action, and about results.
 
 import { h } from "./dom.js";
+import { inPageWords } from "./wording.js";
 
 const TOAST_MS = 2500;
 let toastTimer = null;
 
 /** A bar under the masthead, for as long as requests wait. Empty text removes it. */
-export function showServiceStatus(text) {
+export function showServiceStatus(message) {
+  const text = inPageWords(message);
   const bar = document.getElementById("service-status");
   if (bar.textContent !== text) bar.textContent = text;
 }
@@ -24,7 +26,7 @@ export function notices(entries) {
   const rows = [...groups].map(([message, same]) => {
     const about = [...new Set(same.map((entry) => entry.about).filter(Boolean))].join(", ");
     const [tone, word] = same[0].isError ? ["bad", "Error"] : ["warn", "Warning"];
-    return h(`li.notice.${tone}`, h("strong", about ? `${word} (${about})` : word), " ", message);
+    return h(`li.notice.${tone}`, h("strong", about ? `${word} (${about})` : word), " ", inPageWords(message));
   });
   return rows.length ? h("ul.notices", rows) : null;
 }

@@ -1,4 +1,4 @@
-// What the three views share: the layout, and the cycle from state to request to answer or error.
+// What the views share: the layout, and the cycle from state to request to answer or error.
 
 import { routeUrl } from "../service/api.js";
 import { apiKey } from "../service/key.js";
@@ -9,18 +9,22 @@ import { copy } from "../ui/clipboard.js";
 import { downloadCsv } from "../ui/csv.js";
 import { button, fill, h } from "../ui/dom.js";
 import { notices } from "../ui/messages.js";
+import { Progress } from "../ui/progress.js";
+
+const PATIENCE_MS = 700; // quicker work shows no parts, which would flicker under a dragged slider
 
 /**
  * A view gives its `title`, `intro`, `form`, `controls`, the elements `lead` and `rest`, and these functions:
  * - `question(state)`: what to ask, as JSON, or null for nothing. It throws a Refusal for text that it cannot read.
- * - `ask(question, signal, report)`: the answer. `report(text, part)` says how far it is, and shows any part so far.
+ * - `ask(question, signal, report)`: the answer. `report(text, fraction, part)` says how far it is, with any part
+ *   of the answer that can be shown meanwhile.
  * - `show(answer, state)`: draws it.
  * - `keyOf(path, state)`: the key of the field behind a path in one of its requests.
  * - `request(answer)` as `{route, body}`, and `records(answer)` for the CSV file `csvName`.
  * It may list buttons of its own in `needCurrentResults`.
  *
- * `data-state` is empty, busy, ready or failed. Results are dimmed unless they are current, and can be exported only
- * once they are also whole.
+ * `data-state` is empty, busy, stopped, ready or failed. Results are dimmed unless they are current. They can be
+ * exported once they are ready, or from a part that `isWhole` in all that an export holds.
  */
 export class Frame {
   #store;
@@ -29,6 +33,11 @@ export class Frame {
   #asked = null;
   #answer = null;
   #alert = h("div.view-alert", { role: "alert" });
+  #progress = new Progress(
+    () => this.#stop(),
+    () => this.#restart(),
+  );
+  #isCurrent = false;
   #exports;
 
   constructor(store, view) {
@@ -40,7 +49,7 @@ export class Frame {
       button("Download CSV", () => downloadCsv(view.csvName, view.records(this.#answer))),
     ];
     const link = button("Copy link", () => copy(store.address(), "a link to this view"));
-    const heading = h("div", h("h1", view.title), h("p", view.intro));
+    const heading = h("div", h("h1", view.title), h("div.subtitle", h("p", view.intro), this.#progress.element));
     this.element = h(
       "div.view",
       h("div.lead", h("header.view-header", heading, h("div.actions", link, this.#exports)), this.#alert, view.lead),
@@ -58,19 +67,30 @@ export class Frame {
       if (unknown.length) throw new Refusal(unknown[0].message, unknown);
       const question = this.#view.question(state);
       const text = JSON.stringify(question);
-      if (question === null) return this.stop();
+      if (question === null) return this.#clear();
       if (text === this.#asked) return void (this.#answer && this.#view.show(this.#answer, state));
       this.#asked = text;
+      this.#progress.show("Pricing…");
       this.#setState("busy");
       this.#latest.submit((signal) => this.#ask(question, signal));
     } catch (error) {
-      this.stop();
+      this.#clear();
       this.#fail(error);
     }
   }
 
-  /** Abandon the question. The next `update` asks it afresh. */
-  stop() {
+  /** What was shown so far stays. */
+  #stop() {
+    this.#latest.cancel();
+    this.#setState("stopped", { isCurrent: this.#isCurrent });
+  }
+
+  #restart() {
+    this.#asked = null;
+    this.update();
+  }
+
+  #clear() {
     this.#latest.cancel();
     this.#asked = null;
     this.#showProblem();
@@ -78,16 +98,26 @@ export class Frame {
   }
 
   async #ask(question, signal) {
-    const report = (text, part) => {
-      this.element.style.setProperty("--doing", JSON.stringify(text));
-      if (part && !signal.aborted && !this.#latest.hasNewer) this.#accept(part, "busy");
+    const isWanted = () => !signal.aborted && !this.#latest.hasNewer;
+    let [part, isSlow] = [null, false];
+    const showPart = () => isSlow && part && isWanted() && this.#accept(part, "busy");
+    const timer = setTimeout(() => {
+      isSlow = true;
+      showPart();
+    }, PATIENCE_MS);
+    const report = (text, fraction, soFar) => {
+      if (isWanted()) this.#progress.show(text, fraction);
+      part = soFar;
+      showPart();
     };
     try {
       const answer = await this.#view.ask(question, signal, report);
       signal.throwIfAborted();
       this.#accept(answer, "ready");
     } catch (error) {
-      if (!signal.aborted && !this.#latest.hasNewer) this.#fail(error);
+      if (isWanted()) this.#fail(error);
+    } finally {
+      clearTimeout(timer);
     }
   }
 
@@ -118,9 +148,11 @@ export class Frame {
   }
 
   #setState(name, { isCurrent = false } = {}) {
+    this.#isCurrent = isCurrent;
     this.element.classList.toggle("current", isCurrent);
     this.element.dataset.state = name;
-    for (const each of [...this.#exports, ...(this.#view.needCurrentResults ?? [])]) each.disabled = name !== "ready";
+    const isWhole = name === "ready" || (isCurrent && this.#answer.isWhole);
+    for (const each of [...this.#exports, ...(this.#view.needCurrentResults ?? [])]) each.disabled = !isWhole;
   }
 
   #copyRequest(snippet, what) {

@@ -3,7 +3,7 @@
 import { SYMBOLS } from "../state/models.js";
 import { parametersOf } from "../state/parts.js";
 import { yearsTo } from "../state/times.js";
-import { termAxis, volAxis } from "../ui/axes.js";
+import { termAxis, percentAxis } from "../ui/axes.js";
 import { Chart } from "../ui/chart.js";
 import { card, h } from "../ui/dom.js";
 import { significant, words } from "../ui/format.js";
@@ -41,7 +41,7 @@ export class StepCharts {
     this.#shown = { byName: Map.groupBy(steps, ({ name }) => name), horizon: ends.at(-1) };
     this.#drawSteps(this.#chosen);
     const series = forwards.map((each) => ({ ...each, ends }));
-    this.#forwards.draw(stairs(series, ends.at(-1), volAxis("Forward vol")));
+    this.#forwards.draw(stairs(series, ends.at(-1), percentAxis("Forward vol")));
   }
 
   #drawSteps(wanted) {

@@ -1,9 +1,9 @@
 // What the Calibrate view asks of the service: to read the chain, and then to fit it.
 
-import { postFile, postForLines } from "../../service/api.js";
-import { Refusal } from "../../service/refusal.js";
+import { postFile, postWithProgress } from "../../service/api.js";
 import { assemble, factorKeys, modelKeyOf } from "../../state/parts.js";
 import { Reader } from "../../state/reader.js";
+import { basisPoints, whole } from "../../ui/format.js";
 import { takesFeller, takesSmoothing } from "./controls.js";
 import { OPTION_NAMES, readOptions } from "./options.js";
 
@@ -26,12 +26,9 @@ export function calibrateQuestion(state) {
   };
 }
 
-/**
- * `onProgress` gets each line of progress, and null while the file is being read. `onRead` gets the answer about the
- * file as soon as it is there, and also a refusal that says how far the reader got.
- */
-export async function askFit({ chain, query, fit }, source, { onRead, onProgress }, signal) {
-  onProgress(null);
+/** `onRead` gets the answer about the file as soon as it is there, and also a refusal that says how far the reader got. */
+export async function askFit({ chain, query, fit }, source, { onRead, report }, signal) {
+  report("Reading the chain…");
   const read = await postFile(`v1/quotes?${new URLSearchParams(query)}`, await source.bytes(chain), signal).catch(
     (error) => {
       if (error.problem?.headings) onRead(error.problem);
@@ -40,13 +37,10 @@ export async function askFit({ chain, query, fit }, source, { onRead, onProgress
   );
   onRead(read);
   const body = { ...fit, market: read.market, quotes: read.quotes };
-  onProgress({ fraction: 0 });
-  for await (const line of postForLines("v1/calibrate", body, signal)) {
-    if (line.error) throw Refusal.of(line.error);
-    if (!line.progress) return { body, chain: read, fit: line };
-    onProgress(line.progress);
-  }
-  throw new Refusal("The service ended its answer before the fit.");
+  const onProgress = ({ fraction, rmse_vol, evaluations }) =>
+    report(rmse_vol ? `Fitting: RMSE ${basisPoints(rmse_vol)} after ${whole(evaluations)} evaluations` : "Fitting…", fraction);
+  onProgress({});
+  return { body, chain: read, fit: await postWithProgress("v1/calibrate", body, onProgress, signal) };
 }
 
 export function calibrateKeyOf(path) {

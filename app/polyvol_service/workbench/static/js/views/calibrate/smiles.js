@@ -1,15 +1,16 @@
 // Market against model, with a chart for each expiry.
 
-import { volAxis } from "../../ui/axes.js";
+import { timeText } from "../../state/parse.js";
+import { percentAxis } from "../../ui/axes.js";
 import { Chart, legendEntry } from "../../ui/chart.js";
 import { fill, h } from "../../ui/dom.js";
-import { basisPoints, significant, whole } from "../../ui/format.js";
+import { basisPoints, whole } from "../../ui/format.js";
 
 const MARKET = { label: "Market", colour: "var(--ink)", style: "dots" };
 const MODEL = { label: "Model", colour: "var(--accent)" };
 const SPREAD = { label: "Bid to ask", colour: "var(--ink)", style: "bar" };
 
-export const expiryName = ({ expiry, maturity }) => expiry?.slice(0, 10) ?? `${significant(maturity, 4)}y`;
+export const expiryName = ({ expiry, maturity }) => expiry?.slice(0, 10) ?? timeText(maturity).replace(/(\.\d\d)\d+/, "$1");
 
 export class Smiles {
   element = h("div.smiles");
@@ -50,7 +51,7 @@ function smile(quotes) {
   const margin = 0.03 * (high - low || high);
   return {
     x: { label: "Strike", values: column("strike"), range: [low - margin, high + margin] },
-    y: volAxis("Implied vol"),
+    y: percentAxis("Implied vol"),
     series: [
       { ...MODEL, values: column("model_vol") },
       { ...MARKET, values: column("market_vol"), bars: sorted.map(({ bid_vol, ask_vol }) => [bid_vol, ask_vol]) },

@@ -5,12 +5,9 @@ import { parametersOf, partsOf } from "../../state/parts.js";
 import { convergence, figures, h } from "../../ui/dom.js";
 import { basisPoints, counted, duration, percent, significant, whole } from "../../ui/format.js";
 import { table } from "../../ui/table.js";
-import { parameterLabel } from "../inputs/model.js";
+import { modelTitle, parameterLabel } from "../inputs/model.js";
 
-export function fitTitle(model) {
-  const names = partsOf(model).map(({ key, part }) => `${modelName(part.type)}${key === "jumps" ? " jumps" : ""}`);
-  return `${names.join(" + ")} fit`;
-}
+export const fitTitle = (model) => `${modelTitle(partsOf(model).map(({ key, part }) => [key, part.type]))} fit`;
 
 export function fitFigures({ chain, fit }) {
   const element = figures([

@@ -8,7 +8,6 @@ import { StepCharts, stepsOf } from "../steps.js";
 import { calibrateControls } from "./controls.js";
 import { priceState } from "./handover.js";
 import { LeftOut } from "./left_out.js";
-import { Progress } from "./progress.js";
 import { Reading } from "./reading.js";
 import { askFit, calibrateKeyOf, calibrateQuestion } from "./requests.js";
 import { Smiles } from "./smiles.js";
@@ -22,19 +21,13 @@ export function calibrateView(store, catalogue) {
   const form = new Form(store);
   const [source, smiles, steps, leftOut] = [new Source(store), new Smiles(), new StepCharts(), new LeftOut()];
   const reading = new Reading(form, store);
-  const progress = new Progress(() => frame.stop());
   const [title, summary, warnings] = [h("span"), h("div.side-by-side"), h("div.result")];
-  const handOver = button("Send to Price", () => store.navigate(priceState(shown)), ".primary");
+  const handOver = button("Send to Price", () => store.navigate(priceState(shown, store.state)), ".primary");
   const welcome = h(
     "div.welcome",
     h("h2", "Start from an option chain"),
     h("p", "Drop a file anywhere on this page, or try the sample of made-up index options."),
     source.buttons(".primary"),
-  );
-  const stopped = h(
-    "div.progress.stopped",
-    h("span", "The fit was stopped."),
-    button("Fit again", () => frame.update()),
   );
   let shown = null;
 
@@ -53,7 +46,6 @@ export function calibrateView(store, catalogue) {
 
   function question(state) {
     welcome.hidden = source.has(state.chain);
-    stopped.hidden = !welcome.hidden;
     return source.has(state.chain) ? calibrateQuestion(state) : null;
   }
 
@@ -62,7 +54,7 @@ export function calibrateView(store, catalogue) {
     intro: INTRO,
     form,
     controls: calibrateControls(form, source, catalogue),
-    lead: [welcome, reading.element, progress.element, stopped, card({ title, tools: handOver }, summary)],
+    lead: [welcome, reading.element, card({ title, tools: handOver }, summary)],
     rest: [
       warnings,
       steps.element,
@@ -71,7 +63,7 @@ export function calibrateView(store, catalogue) {
     ],
     needCurrentResults: [handOver],
     question,
-    ask: (asked, signal) => askFit(asked, source, { onRead: reading.show, onProgress: progress.show }, signal),
+    ask: (asked, signal, report) => askFit(asked, source, { onRead: reading.show, report }, signal),
     show,
     keyOf: calibrateKeyOf,
     request: ({ body }) => ({ route: "v1/calibrate", body }),

@@ -15,7 +15,7 @@ export function marketInputs(form) {
   // In a narrow box, the first time of a curve would pass for a flat rate.
   const widenCurves = (_, state) =>
     fields.classList.toggle("stacked", `${state["market.rate"]}${state["market.dividend_yield"]}`.includes(":"));
-  const hint = "Yields are 0.02 or 2%, or a curve: 3m:2%, 1y:3%";
+  const hint = "As 0.02, 2%, or a curve: 3m:2%, 1y:3%";
   return group(
     "Market",
     form.custom({ key: "market", hint }, fields, widenCurves),

@@ -1,7 +1,7 @@
 // The inputs of a model, which Price and Expansion share: its first factor, and the parts that can be added to it.
 
 import { MODELS, SPEED_SPAN, SYMBOLS, modelName } from "../../state/models.js";
-import { factorKeys, partState } from "../../state/parts.js";
+import { PARTS, factorKeys, partState } from "../../state/parts.js";
 import { hasSteps } from "../../state/times.js";
 import { fill, h } from "../../ui/dom.js";
 import { group, row } from "../../ui/form.js";
@@ -20,17 +20,33 @@ export function modelInputs(form, store, { models, jumps, composite }) {
       partFields(form, store, { ...part, options: [NONE, ...typeOptions(part.kinds)] }),
     );
   const factor = { label: "Model", kinds: models };
+  const status = (state) => modelTitle([...factorKeys(state), "jumps"].map((key) => [key, state[key]]));
   return group(
-    "Model",
-    partFields(form, store, { ...factor, key: "model", options: typeOptions(models) }),
-    h(
-      "div.folds",
-      added({ ...factor, key: "factor2", owner: "Second factor" }),
-      added({ ...factor, key: "factor3", owner: "Third factor", when: (state) => factorKeys(state).length > 1 }),
-      added({ key: "jumps", owner: "Jumps", label: "Law", kinds: jumps }),
-      speedInputs(form, store, composite.speed),
+    "",
+    form.fold(
+      { key: "parameters", title: "Model", status, isOpen: (state) => !isFitted(state) },
+      partFields(form, store, { ...factor, key: "model", options: typeOptions(models) }),
+      h(
+        "div.folds",
+        added({ ...factor, key: "factor2", owner: "Second factor" }),
+        added({ ...factor, key: "factor3", owner: "Third factor", when: (state) => factorKeys(state).length > 1 }),
+        added({ key: "jumps", owner: "Jumps", label: "Law", kinds: jumps }),
+        speedInputs(form, store, composite.speed),
+      ),
     ),
   );
+}
+
+/** "Heston + Kou jumps", from the `[key, type]` of each part. */
+export function modelTitle(parts) {
+  const names = parts.filter(([, type]) => type).map(([key, type]) => modelName(type) + (key === "jumps" ? " jumps" : ""));
+  return names.join(" + ");
+}
+
+/** Nobody types several parameters to seven digits. */
+function isFitted(state) {
+  const parameters = Object.keys(state).filter((key) => PARTS.includes(key.split(".")[0]));
+  return parameters.filter((key) => /\d{7}/.test(state[key])).length > 1;
 }
 
 function partFields(form, store, { key, owner, label, kinds, options, when = () => true }) {

@@ -1,10 +1,9 @@
 // The exercise boundary of an American or a Bermudan: the spot beyond which it pays to exercise, as time goes by.
 
 import { Chart, rampColour } from "../../ui/chart.js";
-import { card } from "../../ui/dom.js";
+import { card, h } from "../../ui/dom.js";
 import { significant } from "../../ui/format.js";
 import { evenly } from "../../ui/lists.js";
-import { Segments } from "../../ui/segments.js";
 
 const MOST_STRIKES = 5;
 const NOTE = "Exercise pays once the spot is beyond its strike's line, if volatility is then as it is today.";
@@ -15,26 +14,13 @@ const NEVER = {
 
 export class Boundary {
   #chart = new Chart("Exercise boundary");
-  #maturities;
+  #title = h("span");
+  element = card({ title: this.#title, note: NOTE, kind: ".tall" }, this.#chart.element);
 
-  constructor(onChoice) {
-    this.#maturities = new Segments("Maturity of the boundary", onChoice);
-    this.element = card(
-      { title: "Exercise boundary", note: NOTE, kind: ".tall", tools: this.#maturities.element },
-      this.#chart.element,
-    );
-  }
-
-  /** `wanted` is the label of a maturity. The longest has the most to show. */
-  show({ body, slices }, wanted) {
-    const curved = slices.filter((slice) => slice.exercise_curve);
-    this.element.hidden = !curved.length;
-    if (!curved.length) return;
-    const slice = curved.find(({ label }) => label === wanted) ?? curved.at(-1);
-    this.#maturities.show(
-      curved.map(({ label }) => [label, label]),
-      slice.label,
-    );
+  show(body, slice) {
+    this.element.hidden = !slice.exercise_curve;
+    if (!slice.exercise_curve) return;
+    this.#title.textContent = `Exercise boundary, ${slice.label}`;
     this.#chart.draw(boundaryChart(slice, body.contracts[0], body.market.spot));
   }
 }

@@ -1,38 +1,42 @@
 // What the charts of the Price view draw.
 
-import { termAxis, volAxis } from "../../ui/axes.js";
+import { strikesOf } from "../../state/contracts.js";
+import { termAxis, percentAxis } from "../../ui/axes.js";
 import { rampColour } from "../../ui/chart.js";
-import { STRIKE_LABELS, strikeKey } from "./contracts.js";
-import { IMPLIED_VOL, priced } from "./quantities.js";
+import { IMPLIED_VOL, hasStrip, priced } from "./quantities.js";
 
 const NOTHING_PRICED = { empty: "No maturity could be priced." };
+const STRIKE_LABELS = { ratio: "Strike, as a ratio", variance: "Variance strike", vol: "Volatility strike" };
 
-/** A quantity by strike, with a line for each maturity; or by maturity, for a contract with no strikes. */
-export function quantityChart({ body, slices }, quantity) {
+/** A quantity with a line for each maturity, by strike or else against the spot; failing both, by maturity. */
+export function quantityChart({ body, slices, curve }, quantity) {
   if (!priced(slices).length) return NOTHING_PRICED;
+  const [{ type, strikes }] = body.contracts;
+  const y = quantity === IMPLIED_VOL ? percentAxis(quantity.label) : { label: quantity.label };
+  const line = (slice, results, values) => {
+    const flaw = results.some((each) => each.converged === false) && "not converged";
+    const doubt = flaw || (results.some(quantity.isDoubted) && "in doubt");
+    const colour = rampColour(slices.indexOf(slice), slices.length);
+    return { label: doubt ? `${slice.label}, ${doubt}` : slice.label, style: doubt ? "dashed" : "line", colour, values };
+  };
+  if (curve) {
+    if (curve.length < 2) return { empty: "The curve against the spot is still to come." };
+    const series = priced(slices).map((slice) => {
+      const results = curve.map((point) => point.results[slices.indexOf(slice)]);
+      return line(slice, results, results.map((result) => quantity.of(result)[0]));
+    });
+    return { x: { label: "Spot, in the same model", values: curve.map(({ spot }) => spot), mark: body.market.spot }, y, series };
+  }
   const values = slices.flatMap(quantity.of);
   if (values.length && values.every((value) => value === 0)) return { empty: `${quantity.label} is 0 throughout.` };
-  const [{ type, strikes }] = body.contracts;
-  const y = quantity === IMPLIED_VOL ? volAxis(quantity.label) : { label: quantity.label };
-  if (!strikes) {
+  if (!hasStrip(body)) {
     const series = checkedSeries(quantity.label, "var(--accent)", slices, (slice) => quantity.of(slice)[0]);
-    return {
-      x: termAxis(
-        "Maturity",
-        slices.map(({ years }) => years),
-      ),
-      y,
-      series: series.map((each) => ({ ...each, hasDots: true })),
-    };
+    const x = termAxis("Maturity", slices.map(({ years }) => years));
+    return { x, y, series: series.map((each) => ({ ...each, hasDots: true })) };
   }
-  const series = priced(slices).map((slice) => ({
-    label: slice.converged ? slice.label : `${slice.label}, not converged`,
-    style: slice.converged ? "line" : "dashed",
-    colour: rampColour(slices.indexOf(slice), slices.length),
-    values: quantity.of(slice),
-  }));
+  const series = priced(slices).map((slice) => line(slice, [slice], quantity.of(slice)));
   const empty = "These prices are too near their bounds to imply a volatility.";
-  return { x: { label: STRIKE_LABELS[strikeKey(type)], values: strikes }, y, series, empty };
+  return { x: { label: STRIKE_LABELS[strikesOf(type).kind] ?? "Strike", values: strikes }, y, series, empty };
 }
 
 export function termChart({ times, options, swaps }) {
@@ -40,7 +44,7 @@ export function termChart({ times, options, swaps }) {
     ...checkedSeries("At-the-money vol", "var(--accent)", options, (result) => result.implied_vol[0]),
     ...checkedSeries("Variance swap vol", "var(--second)", swaps, (result) => Math.sqrt(result.fair_variance)),
   ];
-  return { x: termAxis("Maturity", times), y: volAxis("Volatility"), series };
+  return { x: termAxis("Maturity", times), y: percentAxis("Volatility"), series };
 }
 
 /** The vol at the money from each of the `ends` to the next: √(Δ(σ²T) / ΔT). */

@@ -1,88 +1,78 @@
-// The inputs of the Price view.
+// The inputs of the Price view. Those of a contract are made from its schema.
 
-import { h } from "../../ui/dom.js";
+import { CONTRACTS, TERM_DEFAULTS, isSchedule } from "../../state/contracts.js";
+import { fill, h } from "../../ui/dom.js";
 import { group, row } from "../../ui/form.js";
 import { METHODS, words } from "../../ui/format.js";
+import { inPageWords } from "../../ui/wording.js";
+import { GREEKS, basisField, unitsField } from "../inputs/greeks.js";
 import { marketInputs, toleranceField } from "../inputs/market.js";
 import { modelInputs } from "../inputs/model.js";
-import { CONTRACTS } from "./contracts.js";
 
-export const GREEKS = ["delta", "gamma", "vega", "theta", "rho", "dividend_rho", "vanna", "volga"];
-
-const SCHEDULE = "A count, a period such as every 1w, or a list of times or dates";
-const TOUCHES = [
-  ["on_hit", "At the hit"],
-  ["at_expiry", "At expiry, if hit"],
-  ["no_touch", "If never hit"],
-];
-const START_PAYOUTS = [
-  ["", "The price"],
-  ["return", "The return"],
-];
-
-const choices = (...codes) => codes.map((code) => [code, words(code)]);
+const SCHEDULE = "A count, every 1w, or a list of times or dates";
+const STRIKES = {
+  price: "A list or a range, as prices or in % of the spot",
+  ratio: "A list or a range of ratios",
+  variance: "Variances: 20% of vol is 0.04",
+  vol: "Vols, as 0.2 or 20%",
+};
+const POINTS = "Each is price:payoff, as amounts or in % of the spot";
+const FEW_TERMS = 7; // with more, lists that may be left empty share a row too, so that the market stays in sight
 
 export function priceControls(form, store, catalogue) {
-  return [modelInputs(form, store, catalogue), contractInputs(form), marketInputs(form), resultInputs(form)];
+  return [contractInputs(form), marketInputs(form), modelInputs(form, store, catalogue), resultInputs(form)];
 }
 
 function contractInputs(form) {
-  const term = (key, label, more) => ({
-    key,
-    label,
-    when: (state) => CONTRACTS[state.contract]?.keys.includes(key),
-    ...more,
+  const types = [...CONTRACTS].map(([type, { title }]) => [type, title]);
+  const fields = [...CONTRACTS].map(([type, { terms, maturitiesKey }]) => {
+    const when = (state) => state.contract === type;
+    const hint = terms.some(({ path }) => path === "start") && "From the start, unless they are dates";
+    const place = (term) => (term.path === "side" ? "first" : isWide(term, terms.length) ? "wide" : "narrow");
+    const { first, wide, narrow } = Object.groupBy(terms, place);
+    const make = (some = [], kind = "") => some.map((term) => termField(form, term, { when, kind }));
+    const maturities = form.text({ key: maturitiesKey, label: "Maturities", when, kind: ".wide", hint });
+    return [make(first), maturities, make(wide?.toSorted((a, b) => b.isRequired - a.isRequired), ".wide"), make(narrow)];
   });
-  const types = Object.entries(CONTRACTS).map(([type, { name }]) => [type, name]);
-  const pays = h("p.hint");
+  const help = h("div.help");
+  const describe = (_, state) => {
+    const { pays = "", terms = [] } = CONTRACTS.get(state.contract) ?? {};
+    const described = terms.filter(({ description }) => description);
+    const lines = described.map(({ title, description }) => h("p", h("b", title), " ", inPageWords(description)));
+    fill(help, h("p", inPageWords(pays)), lines);
+  };
   return group(
     "Contract",
-    row(
-      form.select({ key: "contract", label: "Type", options: types }),
-      form.select(term("side", "Side", { options: choices("call", "put") })),
-      form.select(term("pays", "Pays", { options: TOUCHES })),
-    ),
-    form.custom({ key: "payoff" }, pays, (_, state) => (pays.textContent = CONTRACTS[state.contract]?.pays ?? "")),
-    form.select(term("payout", "Payout", { options: choices("cash", "asset") })),
-    form.select(term("average", "Average", { options: choices("arithmetic", "geometric") })),
-    form.text(term("fixings", "Fixings to come", { hint: SCHEDULE })),
-    form.text(term("past_fixings", "Past fixings", { placeholder: "None, or prices such as 98, 101" })),
-    form.text(term("exercise", "Exercise dates", { hint: SCHEDULE })),
-    row(
-      form.text(term("lower", "Lower barrier", { placeholder: "None" })),
-      form.text(term("upper", "Upper barrier", { placeholder: "None" })),
-    ),
-    row(
-      form.select(term("knock", "Knock", { options: choices("out", "in") })),
-      form.text(term("rebate", "Rebate", { placeholder: "None" })),
-    ),
-    form.text(term("monitoring", "Monitoring", { placeholder: "Continuous", hint: SCHEDULE })),
-    form.text(term("observations", "Observations", { placeholder: "Continuous", hint: SCHEDULE })),
-    row(
-      form.text(term("accrued.time", "Time gone", { placeholder: "None" })),
-      form.text(term("accrued.variance", "Variance so far", { placeholder: "Annualised" })),
-    ),
-    row(form.text(term("start", "Start")), form.select(term("start_payout", "Pays on", { options: START_PAYOUTS }))),
-    form.text({ key: "maturities", label: "Maturities" }),
-    form.text(term("strikes", "Strikes", { hint: "A list or a range, as prices or in % of the spot" })),
-    form.text(term("ratios", "Strikes", { hint: "A list or a range of ratios" })),
-    form.text(term("variances", "Strikes", { hint: "A list or a range of variances: 20% of vol is 0.04" })),
-    form.text(term("vols", "Strikes", { hint: "A list or a range of vols, as 0.2 or 20%" })),
-    form.text(term("points", "Points", { hint: "Each is price:payoff, as amounts or in % of the spot" })),
+    h("div.terms", form.select({ key: "contract", label: "Type", options: types }), fields),
+    h("div.folds", form.fold({ key: "help", title: "What it pays" }, form.custom({ key: "help" }, help, describe))),
   );
+}
+
+function isWide({ kind, shape, isRequired }, count) {
+  return kind === "points" || (["list", "count_or_list"].includes(shape) && (isRequired || count <= FEW_TERMS));
+}
+
+function termField(form, term, place) {
+  const { key, path, kind, title, description, blank, usual, isRequired } = term;
+  const spec = { key, label: title, about: description?.replaceAll("`", ""), ...place };
+  if (kind === "flag") return form.checks({ ...spec, label: undefined, options: [["on", title]], kind: ".flag" });
+  if (kind === "choice") {
+    const value = (choice) => (choice === usual && !TERM_DEFAULTS[key] ? "" : choice);
+    return form.select({ ...spec, options: term.choices.map((each) => [value(each), term.labels?.[each] ?? words(each)]) });
+  }
+  const hint = isSchedule(term) ? SCHEDULE : kind === "points" ? POINTS : path === "strikes" && STRIKES[kind];
+  const placeholder = blank ?? (isRequired && !term.parent ? "" : String(usual ?? "") || "None");
+  return form.text({ ...spec, hint: place.kind && hint, placeholder });
 }
 
 function resultInputs(form) {
   const methods = [["auto", "Auto"], ...Object.entries(METHODS)];
-  const units = [
-    ["trader", "Per vol point, day and 1% of rate"],
-    ["raw", "Raw partial derivatives"],
-  ];
   return group(
     "Results",
-    row(form.select({ key: "method", label: "Method", options: methods }), toleranceField(form)),
-    form.checks({ key: "greeks", label: "Greeks", options: choices(...GREEKS) }),
+    basisField(form, "basis"),
+    form.checks({ key: "greeks", label: "Greeks", options: GREEKS.map((name) => [name, words(name)]) }),
     form.checks({ key: "sensitivities", options: [["all", "Sensitivities to every parameter"]] }),
-    form.select({ key: "units", label: "Units of the Greeks", options: units }),
+    unitsField(form),
+    row(form.select({ key: "method", label: "Method", options: methods }), toleranceField(form)),
   );
 }

@@ -3,10 +3,16 @@
 import { SYMBOLS } from "../../state/models.js";
 import { parametersOf } from "../../state/parts.js";
 import { isDate } from "../../state/times.js";
-import { tenor, words } from "../../ui/format.js";
+import { fixed, percent, significant, tenor, words } from "../../ui/format.js";
+import { isDoubted } from "../inputs/greeks.js";
 
-/** Each is `{key, label, of(slice)}`. A slice that failed has no values. */
-const quantity = (key, label, read) => ({ key, label, of: (slice) => read(slice) ?? [] });
+/** Each is `{key, label, of(slice), isDoubted(slice)}`. A slice that failed has no values. */
+const quantity = (key, label, read, name = key) => ({
+  key,
+  label,
+  of: (slice) => read(slice) ?? [],
+  isDoubted: (slice) => isDoubted(slice, name),
+});
 
 export const PRICE = quantity("price", "Price", (slice) => slice.price);
 export const IMPLIED_VOL = quantity("implied_vol", "Implied vol", (slice) => slice.implied_vol);
@@ -23,18 +29,41 @@ export const earlyExercise = (slices) => EARLY_EXERCISE.filter(({ of }) => slice
 
 export const priced = (slices) => slices.filter((slice) => !slice.error);
 
+export const hasStrip = ({ contracts }) => contracts[0].strikes?.length > 1;
+
 export const hasVols = (slices) => slices.some((slice) => slice.implied_vol);
+
+export const greeks = (slice) =>
+  Object.keys(slice.greeks).map((name) => quantity(name, words(name), (each) => each.greeks?.[name]));
 
 /** The Greeks, and then the sensitivities. */
 export function risks({ body, slices }) {
   const labels = parameterLabels(body.model);
-  const [{ greeks, sensitivities } = { greeks: {}, sensitivities: {} }] = priced(slices);
-  return [
-    ...Object.keys(greeks).map((name) => quantity(name, words(name), (slice) => slice.greeks?.[name])),
-    ...Object.keys(sensitivities).map((name) =>
-      quantity(`d_${name}`, `∂/∂${labels.get(name) ?? name}`, (slice) => slice.sensitivities?.[name]),
-    ),
-  ];
+  const [first = { greeks: {}, sensitivities: {} }] = priced(slices);
+  const sensitivities = Object.keys(first.sensitivities).map((name) =>
+    quantity(`d_${name}`, `∂/∂${labels.get(name) ?? name}`, (slice) => slice.sensitivities?.[name], name),
+  );
+  return [...greeks(first), ...sensitivities];
+}
+
+// The numbers that every result has, and those that the page adds to it.
+const COMMON = ["order", "maturity", "forward", "discount", "years", "milliseconds", "when"];
+const OUTCOMES = {
+  fair_variance: [
+    ["Fair strike, as a vol", (value) => percent(Math.sqrt(value))],
+    ["Fair variance", significant],
+  ],
+  fair_volatility: [["Fair strike", percent]],
+  loss_probability: [["Chance of a loss", (value) => percent(value, 1)]],
+  expected_life: [["Expected life", (years) => `${fixed(years, 2)}y`]],
+};
+
+/** The numbers that only some types of contract have, as `{key, label, text}`. Any that is new is shown by its name. */
+export function outcomes(slice) {
+  const own = Object.keys(slice).filter((key) => typeof slice[key] === "number" && !COMMON.includes(key));
+  return own.flatMap((key) =>
+    (OUTCOMES[key] ?? [[words(key), significant]]).map(([label, format]) => ({ key, label, text: format(slice[key]) })),
+  );
 }
 
 /** By path: "σ (Factor 2, to 3m)" for "factors[1].sigma[0]". */
@@ -65,13 +94,13 @@ export function priceRecords({ body, slices }) {
     const { type, side, maturity = slice.years } = body.contracts[place];
     const contract = { contract: type, side, maturity };
     if (slice.error) return { ...contract, error: slice.error.message };
-    const { converged, method, fair_variance, fair_volatility } = slice;
+    const { converged, method } = slice;
     return slice.price.map((_, index) => ({
       ...contract,
       strike: slice.strikes[index],
       ...Object.fromEntries(columns.map((column) => [column.key, column.of(slice)[index]])),
-      ...(fair_variance !== undefined && { fair_variance }),
-      ...(fair_volatility !== undefined && { fair_volatility }),
+      ...Object.fromEntries(outcomes(slice).map(({ key }) => [key, slice[key]])),
+      basis: body.basis ?? "model",
       units: body.units,
       converged,
       method,

@@ -1,16 +1,20 @@
 // What the Price view asks of the service.
 
 import { postJson, timedPost } from "../../service/api.js";
-import { BadText, DATE, items } from "../../state/parse.js";
+import { Refusal } from "../../service/refusal.js";
+import { CONTRACTS, strikesOf } from "../../state/contracts.js";
+import { BadText, DATE, items, short } from "../../state/parse.js";
 import { modelKeyOf } from "../../state/parts.js";
 import { Reader } from "../../state/reader.js";
 import { evenly } from "../../ui/lists.js";
+import { GREEKS } from "../inputs/greeks.js";
 import { stepsOf } from "../steps.js";
-import { CONTRACTS, strikeKey } from "./contracts.js";
-import { GREEKS } from "./controls.js";
+import { readContract, struck } from "./contracts.js";
+import { hasStrip } from "./quantities.js";
 
 const MOST_MATURITIES = 10;
-const PATIENCE_MS = 1000;
+// The curve against the spot has so many points on each side of today's, and so many times more if they come quickly.
+const [SPOTS_A_SIDE, REFINEMENT, QUICK_CURVE_MS] = [4, 4, 1000];
 const TERM_POINTS = 14;
 const MOST_TERM_STEPS = 80;
 const SHORTEST_TERM = 1 / 365;
@@ -18,10 +22,10 @@ const SHORTEST_TERM = 1 / 365;
 export function priceQuestion(state, catalogue) {
   const reader = new Reader(state);
   const [model, market] = [reader.model(catalogue), reader.market()];
-  const maturities = reader.read("maturities", (text) => readMaturities(text, reader));
-  const terms = CONTRACTS[state.contract].terms(reader, market.spot);
+  const maturities = reader.read(CONTRACTS.get(state.contract).maturitiesKey, (text) => readMaturities(text, reader));
+  const contractAt = readContract(reader, market.spot);
   reader.check();
-  const contracts = maturities.map((end) => ({ type: state.contract, ...terms(end) }));
+  const contracts = maturities.map(contractAt);
   reader.check();
   const body = {
     model,
@@ -32,6 +36,7 @@ export function priceQuestion(state, catalogue) {
     greeks: GREEKS.filter((name) => state.greeks.split(" ").includes(name)),
     sensitivities: state.sensitivities === "all" ? "all" : undefined,
     units: state.units,
+    basis: state.basis === "model" ? undefined : state.basis,
   };
   return { body, maturities };
 }
@@ -52,23 +57,54 @@ function readMaturities(text, reader) {
 }
 
 /**
- * Each maturity is a request of its own, and they go one by one, so that each has a time of its own. Where they are
- * slow, as on a grid with two factors, those that are priced are shown meanwhile.
+ * Each maturity is a request of its own, and they go one by one, so that each has a time of its own. The prices come
+ * first, and what only the charts need comes after them.
  */
 export async function askPrices({ body, maturities }, signal, report) {
-  const [slices, started] = [[], performance.now()];
-  let term = null;
-  const soFar = async () => {
-    term ??= await askTermStructure(body, maturities.at(-1).years, signal);
-    return { body, slices: [...slices], term };
-  };
+  const isOnVariance = ["variance", "vol"].includes(strikesOf(body.contracts[0].type)?.kind);
+  const answer = { body, slices: [], curve: hasStrip(body) || isOnVariance ? null : [] };
+  const steps = maturities.length + 1 + (answer.curve ? 2 * SPOTS_A_SIDE : 0);
+  let done = 0;
+  const next = (text) => report(text, done++ / steps, answer.slices.length > 0 && { ...answer });
   for (const [index, contract] of body.contracts.entries()) {
-    const isSlow = index > 0 && performance.now() - started > PATIENCE_MS;
-    report(`Pricing maturity ${index + 1} of ${maturities.length}…`, isSlow && (await soFar()));
-    const { answer, milliseconds } = await timedPost("v1/price", { ...body, contracts: [contract] }, signal);
-    slices.push({ ...maturities[index], ...answer.results[0], milliseconds });
+    next(maturities.length > 1 ? `Pricing maturity ${index + 1} of ${maturities.length}…` : "Pricing…");
+    const { answer: one, milliseconds } = await timedPost("v1/price", { ...body, contracts: [contract] }, signal);
+    answer.slices = [...answer.slices, { ...maturities[index], ...one.results[0], milliseconds }];
   }
-  return soFar();
+  answer.isWhole = true;
+  next("Drawing the term structure…");
+  answer.term = await askTermStructure(body, maturities.at(-1).years, signal);
+  if (answer.curve && answer.slices.some((slice) => !slice.error)) await askCurve(answer, signal, next);
+  return answer;
+}
+
+/** Fills the answer's `curve` with the same contracts in the same model at other spots, from today's outwards. */
+async function askCurve(answer, signal, next) {
+  const { body, slices, term } = answer;
+  const today = body.market.spot;
+  const contracts = body.contracts.map((contract) => struck(contract, today));
+  // Two and a half standard deviations at the last maturity, as far as the spot stays well above 0.
+  const deviation = (term.options.at(-1).implied_vol?.[0] ?? 0.2) * Math.sqrt(term.times.at(-1));
+  const reach = Math.min(Math.max(2.5 * deviation, 0.01), 0.5);
+  const ask = async (share) => {
+    const spot = short(today * (1 + reach * share));
+    const request = { ...body, market: { ...body.market, spot }, contracts };
+    // A spot may be refused, as one below the dividends is. The curve then ends short of it.
+    const { results } = await postJson("v1/price", request, signal).catch((error) => {
+      if (error instanceof Refusal) return {};
+      throw error;
+    });
+    if (results) answer.curve = [...answer.curve, { spot, results }].sort((a, b) => a.spot - b.spot);
+  };
+  const shares = (count) => Array.from({ length: count }, (_, i) => [-(i + 1) / count, (i + 1) / count]).flat();
+  const [coarse, started] = [shares(SPOTS_A_SIDE), performance.now()];
+  answer.curve = [{ spot: today, results: slices }];
+  for (const share of coarse) {
+    next("Pricing at other spots…");
+    await ask(share);
+  }
+  if (performance.now() - started > QUICK_CURVE_MS) return;
+  await Promise.all(shares(SPOTS_A_SIDE * REFINEMENT).filter((share) => !coarse.includes(share)).map(ask));
 }
 
 /** The model's own term structure, whatever the contract, the method and the dividends. It bends where steps end. */
@@ -97,8 +133,7 @@ const sorted = (times) => [...new Set(times)].sort((a, b) => a - b);
 
 export function priceKeyOf(path, state) {
   const field = /^contracts\[\d+\]\.?([a-z_.]*)/.exec(path)?.[1];
-  if (field === undefined) return modelKeyOf(path);
-  if (field === "strikes") return strikeKey(state.contract);
-  if (field === "accrued") return "accrued.time";
-  return ["maturity", "expiry", ""].includes(field) ? "maturities" : field;
+  if (field === undefined && path !== "contracts") return modelKeyOf(path);
+  const { terms, maturitiesKey } = CONTRACTS.get(state.contract);
+  return terms.find((term) => field && [term.path, term.parent].includes(field))?.key ?? maturitiesKey;
 }

@@ -1,7 +1,7 @@
 // The tables of the Price view.
 
 import { rampColour } from "../../ui/chart.js";
-import { badge, convergence, h, swatch } from "../../ui/dom.js";
+import { badge, convergence, doubted, h, swatch } from "../../ui/dom.js";
 import {
   columnFormat,
   duration,
@@ -10,12 +10,9 @@ import {
   percent,
   scientific,
   significant,
-  words,
 } from "../../ui/format.js";
 import { table } from "../../ui/table.js";
-import { ERROR, IMPLIED_VOL, PRICE, earlyExercise, hasVols, risks } from "./quantities.js";
-
-const FAIR_STRIKES = { fair_variance: significant, fair_volatility: percent };
+import { ERROR, IMPLIED_VOL, PRICE, earlyExercise, hasVols, outcomes, priced, risks } from "./quantities.js";
 
 /** How each maturity was priced. */
 export function maturityTable(slices) {
@@ -23,9 +20,6 @@ export function maturityTable(slices) {
   const name = (slice) => [swatch(rampColour(slices.indexOf(slice), slices.length), "dots"), slice.label];
   const method = (slice) => h("span.foldable", h("span", methodName(slice.method)), h("span.aside", effort(slice)));
   const time = (slice) => [slice.cached && h("span.aside", "cached"), duration(slice.milliseconds)];
-  const fair = Object.entries(FAIR_STRIKES)
-    .filter(([key]) => slices.some((slice) => key in slice))
-    .map(([key, format]) => ({ title: words(key), cell: (slice) => format(slice[key]) }));
   return table(
     "Maturities",
     [
@@ -36,7 +30,6 @@ export function maturityTable(slices) {
         cell: (slice) => (slice.error ? badge("bad", "Not priced") : convergence(slice.converged)),
       },
       { title: "Method", isText: true, cell: ifPriced(method) },
-      ...fair,
       { title: "Error estimate", cell: ifPriced((slice) => scientific(Math.max(...slice.error_estimate))) },
       { title: "Time", cell: time },
     ],
@@ -61,7 +54,12 @@ export function singlePriceTable({ body, slices }) {
     isText: true,
     cell: ([slice]) => [slice.label, slice.converged === false && convergence(false)],
   };
-  return table("Prices", [maturity, ...valueColumns({ body, slices }, rows)], rows, rowClass);
+  const [price, ...others] = valueColumns({ body, slices }, rows);
+  const own = outcomes(priced(slices)[0] ?? {}).map(({ label }) => ({
+    title: label,
+    cell: ([slice]) => outcomes(slice).find((each) => each.label === label)?.text ?? "–",
+  }));
+  return table("Prices", [maturity, price, ...own, ...others], rows, rowClass);
 }
 
 const rowClass = ([slice]) => (slice.converged ? "" : ".doubtful");
@@ -69,7 +67,7 @@ const rowClass = ([slice]) => (slice.converged ? "" : ".doubtful");
 function valueColumns({ body, slices }, rows) {
   const column = (quantity, format) => ({
     title: quantity.label,
-    cell: ([slice, index]) => format(quantity.of(slice)[index]),
+    cell: ([slice, index]) => doubted(format(quantity.of(slice)[index]), quantity.isDoubted(slice)),
   });
   const aligned = (quantity, digits) =>
     column(

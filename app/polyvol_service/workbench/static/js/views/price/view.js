@@ -1,5 +1,6 @@
-// The Price view: smiles, term structure, Greeks and prices.
+// The Price view: one price and its Greeks, then smiles or curves against the spot, a table, and the model behind them.
 
+import { CONTRACTS } from "../../state/contracts.js";
 import { Chart } from "../../ui/chart.js";
 import { card, fill, h } from "../../ui/dom.js";
 import { Form } from "../../ui/form.js";
@@ -8,24 +9,31 @@ import { Segments } from "../../ui/segments.js";
 import { Frame } from "../frame.js";
 import { StepCharts } from "../steps.js";
 import { Boundary } from "./boundary.js";
+import { Chances } from "./chances.js";
 import { forwardVols, quantityChart, termChart } from "./charts.js";
-import { CONTRACTS } from "./contracts.js";
 import { priceControls } from "./controls.js";
-import { IMPLIED_VOL, PRICE, hasVols, priceRecords, priced, risks } from "./quantities.js";
+import { headline, headlineTitle } from "./headline.js";
+import { IMPLIED_VOL, PRICE, hasStrip, hasVols, priceRecords, priced, risks } from "./quantities.js";
 import { askPrices, priceKeyOf, priceQuestion } from "./requests.js";
 import { maturityTable, singlePriceTable, strikeTable } from "./tables.js";
 
-const INTRO = "Move a slider and every strike is priced again: within the tolerance, or marked as not.";
+const INTRO = "Every price is within the tolerance, or marked as not.";
 const MATURITY_NOTE = "Errors are in price, at the worst strike. Times are round trips from this page.";
 
 export function priceView(store, catalogue) {
   const form = new Form(store);
   const [main, term, risk] = [new Chart("Prices"), new Chart("Term structure"), new Chart("Greeks")];
   const steps = new StepCharts();
-  const boundary = new Boundary((label) => store.set({ tabulated: label }));
+  const [boundary, chances] = [new Boundary(), new Chances()];
   const plotted = new Segments("Greek to draw", (key) => store.set({ plotted: key }));
-  const tabulated = new Segments("Maturity to list", (label) => store.set({ tabulated: label }));
-  const [title, warnings, maturities, prices] = [h("span", "Implied volatility"), h("div.result"), h("div"), h("div")];
+  const tabulated = new Segments("Maturity to show", (label) => store.set({ tabulated: label }));
+  const [name, title, listed] = [h("span"), h("span"), h("span")];
+  const [numbers, warnings, maturities, prices] = [h("div"), h("div.result"), h("div"), h("div")];
+  const charts = h(
+    "div.cards",
+    card({ title, kind: ".tall" }, main.element),
+    card({ title: "Greeks", kind: ".tall", tools: plotted.element }, risk.element),
+  );
 
   function showRisk(answer, state) {
     const all = risks(answer);
@@ -34,34 +42,34 @@ export function priceView(store, catalogue) {
     const telling = all.find((each) => answer.slices.some((slice) => each.of(slice).some(Boolean)));
     const chosen = plotted.show(options, state.plotted || telling?.key);
     if (!all.length && priced(answer.slices).length) risk.draw({ empty: "Choose some Greeks under Results." });
-    else
-      risk.draw(
-        quantityChart(
-          answer,
-          all.find(({ key }) => key === chosen),
-        ),
-      );
+    else risk.draw(quantityChart(answer, all.find(({ key }) => key === chosen)));
   }
 
-  function showPrices({ body, slices }, state) {
-    const hasStrikes = "strikes" in body.contracts[0];
-    const chosen = tabulated.show(hasStrikes ? slices.map(({ label }) => [label, label]) : [], state.tabulated);
+  function showMaturity({ body, slices }, state) {
+    const chosen = tabulated.show(slices.map(({ label }) => [label, label]), state.tabulated);
     const slice = slices.find(({ label }) => label === chosen);
-    fill(prices, hasStrikes ? strikeTable(body, slice) : singlePriceTable({ body, slices }));
+    fill(name, headlineTitle(body, slice));
+    fill(numbers, headline(body, slice));
+    listed.textContent = hasStrip(body) ? `Prices, ${slice.label}` : "Prices";
+    fill(prices, hasStrip(body) ? strikeTable(body, slice) : singlePriceTable({ body, slices }));
+    boundary.show(body, slice);
+    chances.show(body.contracts[slices.indexOf(slice)], slice);
   }
 
   function show(answer, state) {
-    const { body, slices } = answer;
-    const { name } = CONTRACTS[body.contracts[0].type];
-    title.textContent = hasVols(slices) ? `${name} smiles` : `${name} prices`;
-    main.draw(quantityChart(answer, hasVols(slices) ? IMPLIED_VOL : PRICE));
-    term.draw(termChart(answer.term));
-    boundary.show(answer, state.tabulated);
-    steps.show(answer.term.steps, answer.term.ends, forwardVols(answer.term));
+    const { body, slices, curve } = answer;
+    const isSmile = hasStrip(body) && hasVols(slices);
+    const shape = curve ? "price against the spot" : "prices";
+    title.textContent = `${CONTRACTS.get(body.contracts[0].type).title} ${isSmile ? "smiles" : shape}`;
+    charts.hidden = !(curve || hasStrip(body) || body.contracts.length > 1); // there would be one dot to draw
+    showMaturity(answer, state);
     fill(warnings, notices(slices.flatMap((slice) => noticesOf(slice, slice.label))));
-    fill(maturities, maturityTable(slices));
+    main.draw(quantityChart(answer, isSmile ? IMPLIED_VOL : PRICE));
     showRisk(answer, state);
-    showPrices(answer, state);
+    fill(maturities, maturityTable(slices));
+    term.draw(answer.term ? termChart(answer.term) : { empty: "The term structure is still to come." });
+    if (answer.term) steps.show(answer.term.steps, answer.term.ends, forwardVols(answer.term));
+    else steps.show([]);
   }
 
   return new Frame(store, {
@@ -69,21 +77,18 @@ export function priceView(store, catalogue) {
     intro: INTRO,
     form,
     controls: priceControls(form, store, catalogue),
-    lead: h(
-      "div.cards.wide-first",
-      card({ title, kind: ".tall" }, main.element),
-      card({ title: "Term structure", kind: ".tall" }, term.element),
-    ),
+    lead: [card({ title: name, tools: tabulated.element }, numbers), warnings],
     rest: [
-      warnings,
+      charts,
+      chances.element,
+      card({ title: listed }, prices),
       boundary.element,
-      steps.element,
       h(
         "div.cards.wide-first",
         card({ title: "Method and accuracy" }, maturities, h("p.hint", MATURITY_NOTE)),
-        card({ title: "Greeks", tools: plotted.element }, risk.element),
+        card({ title: "Term structure" }, term.element),
       ),
-      card({ title: "Prices", tools: tabulated.element }, prices),
+      steps.element,
     ],
     question: (state) => priceQuestion(state, catalogue),
     ask: askPrices,
