@@ -1,11 +1,13 @@
-"""What would help a poor fit."""
+"""What would help a poor fit, or a wild one."""
 
 import math
 
 import numpy as np
 
 from polyvol.arrays import Floats
+from polyvol.calibration.form import Values
 from polyvol.calibration.objective import Objective
+from polyvol.calibration.plausible import wild_values
 from polyvol.errors import Notice
 
 _POOR_SHARE = 0.75  # inside bid-ask
@@ -33,6 +35,21 @@ def poor_fit_notices(objective: Objective, residuals: Floats, inside: float | No
         ]
     later = f" Then try {', '.join(remedies[1:])}." if remedies[1:] else ""
     return [Notice("poor_fit", f"{verdict} Add {remedies[0]}.{later}")]
+
+
+def wild_fit_notices(objective: Objective, residuals: Floats, values: Values) -> list[Notice]:
+    wild = wild_values(objective.space, objective.surface.typical_vol, values)
+    if not wild:
+        return []
+    listed = ", ".join(
+        f"{path} = {value:.3g} ({'above' if value > end else 'below'} {end:.2g})" for path, (value, end) in wild.items()
+    )
+    remedy = "".join(f"Add {each}, or keep" for each in _remedies(objective, residuals)[:1]) or "Keep"
+    message = (
+        f"The fit has wild parameters: {listed}. They shape what no quote shows, so variance swaps, forward starts and "
+        f"barriers may be far off. {remedy} them in range with `bounds` and accept a looser fit."
+    )
+    return [Notice("wild_fit", message)]
 
 
 def _remedies(objective: Objective, residuals: Floats) -> list[str]:

@@ -13,6 +13,7 @@ from polyvol.validation import Range
 
 Bounds = Mapping[str, Sequence[float | None]]
 Boxes = dict[str, Box]  # by entry
+End = tuple[str, int]  # an entry, and 0 for its lowest value or 1 for its highest
 
 # Where a parameter is sought unless `bounds` says otherwise. Beyond these, prices are slow and fits are no better.
 SEARCH_BOXES: Boxes = {
@@ -39,14 +40,13 @@ SHARED_BOXES: Boxes = SEARCH_BOXES | {"sigma": (0.0, 15.0), "rho": (-0.95, 0.95)
 
 
 def make_boxes(form: Form, fixed: Values, bounds: Bounds) -> Boxes:
-    asked = {
-        entry: name for name, key in by_precedence(form, "bounds", bounds) for entry in form.entries_of("bounds", key)
-    }
-    boxes = {}
+    asked, boxes = _asked(form, bounds), {}
     for entry in form.names:
         ends = bounds[asked[entry]] if entry in asked else (None, None)
-        low, high = _allowed(f"bounds.{asked.get(entry)}", ends, form.parameters[path_of(entry)].range)
-        usual_low, usual_high = (SHARED_BOXES if form.factors[1:] else SEARCH_BOXES)[name_of(entry)]
+        parameter = form.parameters[path_of(entry)]
+        low, high = _allowed(f"bounds.{asked.get(entry)}", ends, parameter.range)
+        usual = (SHARED_BOXES if form.factors[1:] else SEARCH_BOXES)[name_of(entry)]
+        usual_low, usual_high = map(parameter.unwarned, usual)
         if entry not in fixed:
             boxes[entry] = (
                 max(low, usual_low) if ends[0] is None and usual_low < high else low,
@@ -57,6 +57,18 @@ def make_boxes(form: Form, fixed: Values, bounds: Bounds) -> Boxes:
         else:
             raise InvalidInput(f"fixed.{entry}", f"is {fixed[entry]:g}, outside its bounds of {low:g} to {high:g}")
     return boxes
+
+
+def given_ends(form: Form, bounds: Bounds) -> frozenset[End]:
+    """Those that the caller chose. `make_boxes` has checked them."""
+    asked = _asked(form, bounds).items()
+    return frozenset((entry, side) for entry, name in asked for side in (0, 1) if bounds[name][side] is not None)
+
+
+def _asked(form: Form, bounds: Bounds) -> dict[str, str]:
+    """For each entry that has bounds, their name."""
+    named = by_precedence(form, "bounds", bounds)
+    return {entry: name for name, key in named for entry in form.entries_of("bounds", key)}
 
 
 def carried_over(boxes: Boxes, form: Form, other: Form) -> Boxes:

@@ -21,6 +21,8 @@ _FIRST_DAMPING = 1e-6  # of the largest curvature: the first step is Gauss-Newto
 _LEAST_DAMPING = 1e-12
 _POOR, _GOOD = 0.25, 0.6  # the share of its foreseen gain that a step brought
 _EASING, _STIFFENING = 5.0, 3.0  # of the damping, after a good step and after a poor one
+_SETTLING_DAMPING = 0.01**2  # holds still whatever a factor of e in the parameters moves by less than a vol point
+_SETTLED = 3.0  # of `enough`: 0.15 bp at the default tolerance
 _ROUNDING = 1e-12  # of a coordinate: a step to a side of the box ends on it
 
 
@@ -32,6 +34,7 @@ class Effort(NamedTuple):
     gain: float  # a step is worth taking if it lowers the squared objective by this share
     enough: float  # an objective this small is as good as zero
     evaluations: int
+    settling: int = 0  # the most steps after those that are worth their share
 
 
 @dataclass
@@ -49,8 +52,16 @@ class _Trial(NamedTuple):
     point: Floats
     smiles: Smiles
     residuals: Floats
+    miss_slopes: Floats
     penalty_slopes: Floats
+    excesses: Floats
+    excess_slopes: Floats
+    growth: float  # what the excesses multiply the objective by
     cost: float  # the squared objective
+
+    def stacked(self, other: "_Trial") -> Floats:
+        """The residuals and excesses of `other`, weighted so that their squares change as the cost does near here."""
+        return np.concatenate([self.growth * other.residuals, math.sqrt(self.cost) * other.excesses])
 
 
 class Descent:
@@ -65,7 +76,6 @@ class Descent:
     ) -> None:
         self._objective, self._precision, self._effort = objective, precision, effort
         self._checkpoint, self._on_evaluation = checkpoint, on_evaluation
-        self._scale = np.sqrt(objective.surface.weight)
         self._targets = soft_market_vols(objective.surface, precision.tolerance)
         self._best = Outcome(start)
         self._evaluations = 0
@@ -99,7 +109,7 @@ class Descent:
                     damping *= _STIFFENING
                 # Where even a step too short to matter fails, the errors of the prices hide what is left to gain.
                 if not length > _SHORTEST_STEP or (there and linear.gain(step) < effort.gain * here.cost):
-                    return True
+                    return self._settle(here)
                 there, share = self._try(here, linear, step, damping)
                 if share > _GOOD:
                     damping = max(damping / _EASING, _LEAST_DAMPING * linear.stiffness)
@@ -107,6 +117,22 @@ class Descent:
                 elif share < _POOR:
                     damping, reach = damping * _STIFFENING, length / 2
             small_gains = small_gains + 1 if here.cost - there.cost < effort.gain * here.cost else 0
+            here = there
+        return self._settle(here)
+
+    def _settle(self, here: _Trial) -> bool:
+        """A few last steps in the directions that the quotes hold firmly, however small a share of the error they gain.
+
+        A move of 1 bp is a thousandth of a squared error of 30 bp. Without these, a refit would not follow it.
+        """
+        for _ in range(self._effort.settling if here.point.size and here.cost >= self._effort.enough**2 else 0):
+            linear = self._linearise(here)
+            step = linear.step(_SETTLING_DAMPING)
+            if linear.gain(step) < (_SETTLED * self._effort.enough) ** 2:
+                break
+            there = self._evaluate(here.point + step / self._objective.space.spans)
+            if there is None or there.cost >= here.cost:
+                break
             here = there
         return True
 
@@ -117,7 +143,7 @@ class Descent:
         if there is None:
             return None, -math.inf
         if here.cost - there.cost < _GOOD * foreseen:
-            bent = linear.bent(step, there.residuals, damping)
+            bent = linear.bent(step, here.stacked(there), damping)
             if np.linalg.norm(bent - step) < np.linalg.norm(step) and (
                 other := self._evaluate(here.point + bent / spans)
             ):
@@ -135,18 +161,22 @@ class Descent:
         except (Infeasible, InvalidInput, PricingError):
             return None
         penalties, slopes = self._objective.penalties(values)
-        residuals = np.concatenate([self._scale * (smiles.vols - self._targets), penalties])
-        if not math.isfinite(cost := float(residuals @ residuals)):
+        misses, miss_slopes = self._objective.misses(smiles.vols - self._targets)
+        residuals = np.concatenate([misses, penalties])
+        excesses, excess_slopes = self._objective.excesses(values)
+        growth = float(np.exp(excesses @ excesses / 2))
+        if not math.isfinite(cost := float(residuals @ residuals) * growth * growth):
             return None
         if math.sqrt(cost) < self._best.error:
             self._best = Outcome(point, math.sqrt(cost), smiles)
         self._on_evaluation(self._best.error)
-        return _Trial(point, smiles, residuals, slopes, cost)
+        return _Trial(point, smiles, residuals, miss_slopes, slopes, excesses, excess_slopes, growth, cost)
 
     def _linearise(self, here: _Trial) -> LinearModel:
         space = self._objective.space
-        in_entries = np.concatenate(
-            [self._scale[:, None] * here.smiles.jacobian(self._checkpoint), here.penalty_slopes]
+        slopes = np.concatenate(
+            [here.miss_slopes[:, None] * here.smiles.jacobian(self._checkpoint), here.penalty_slopes]
         )
+        in_entries = np.concatenate([here.growth * slopes, math.sqrt(here.cost) * here.excess_slopes])
         jacobian = in_entries @ (space.jacobian(here.point) / space.spans)
-        return LinearModel(here.residuals, jacobian, -here.point * space.spans, (1 - here.point) * space.spans)
+        return LinearModel(here.stacked(here), jacobian, -here.point * space.spans, (1 - here.point) * space.spans)

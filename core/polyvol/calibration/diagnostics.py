@@ -50,26 +50,41 @@ def parameter_notices(
     objective: Objective, outcome: Outcome, values: Values, errors: Values, noise: float
 ) -> list[Notice]:
     """`errors` are those for unit noise."""
-    space = objective.space
-    held = [_on_bound(space.form, entries, values) for entries in _by_path(space.on_bounds(outcome.point)).values()]
-    if held[1:] and space.form.is_composite:  # there it is usual, and one warning is enough
-        message = f"These are on a bound or a constraint, and have no standard error: {', '.join(held)}."
-        notices = [Notice("on_bound", message)]
-    else:
-        reason = "is on a bound or a constraint, so the quotes would take it further. It has no standard error."
-        notices = [Notice("on_bound", f"{each} {reason}") for each in held]
+    return [*_bound_notices(objective, outcome, values), *_loose_notices(objective, values, errors, noise)]
+
+
+def _bound_notices(objective: Objective, outcome: Outcome, values: Values) -> list[Notice]:
+    """A larger model nearly always rests on some default bound, to no harm. Only the caller's own are worth a word."""
+    space, sides = objective.space, dict(zip(objective.space.free, outcome.point.round().tolist(), strict=True))
+    entries = [
+        entry
+        for entry in space.on_bounds(outcome.point)
+        if space.form.is_plain
+        or (entry, sides[entry]) in objective.given_ends
+        or (space.feller and name_of(entry) == "sigma" and sides[entry])
+    ]
+    held = [_on_bound(space.form, each, values) for each in _by_path(entries).values()]
+    reason = "is on a bound or a constraint, so the quotes would take it further. It has no standard error."
+    return [Notice("on_bound", f"{each} {reason}") for each in held]
+
+
+def _loose_notices(objective: Objective, values: Values, errors: Values, noise: float) -> list[Notice]:
+    """With steps or several factors some parameters are always loose, and the penalties settle them."""
+    space, surface = objective.space, objective.surface
+    if objective.usual and objective.smoothing and surface.expiries[1:] and surface.vol.size > len(space.free):
+        return []
     noise = max(noise, _QUOTE_NOISE) if not math.isnan(noise) else _QUOTE_NOISE
     loose = [entry for entry, error in errors.items() if error * noise > max(abs(values[entry]), space.sizes[entry])]
     cause = ""
-    if len(objective.surface.expiries) == 1:
+    if len(surface.expiries) == 1:
         cause = " One expiry cannot separate today's volatility, its long-run level and the speed between them."
         timing = [entry for entry in errors if name_of(entry) in _TIMING and entry not in objective.prior]
         loose = [entry for entry in errors if entry in loose or (entry in timing and len(timing) > 1)]
-    if loose:
-        names = (path if entries[1:] else entries[0] for path, entries in _by_path(loose).items())
-        message = f"The quotes do not determine {', '.join(names)}: other values fit about as well.{cause}"
-        notices.append(Notice("not_identified", f"{message} Use fixed or prior to settle this."))
-    return notices
+    if not loose:
+        return []
+    names = (path if entries[1:] else entries[0] for path, entries in _by_path(loose).items())
+    message = f"The quotes do not determine {', '.join(names)}: other values fit about as well.{cause}"
+    return [Notice("not_identified", f"{message} Use `fixed` or `prior` to settle this.")]
 
 
 def _on_bound(form: Form, entries: list[str], values: Values) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from polyvol.calibration.boxes import Bounds
+from polyvol.calibration.boxes import Bounds, given_ends
 from polyvol.calibration.choices import Choices
 from polyvol.calibration.early_exercise import with_model_premiums
 from polyvol.calibration.objective import Objective
@@ -67,7 +67,8 @@ def calibrate(
     `model` is a type, by name or class; a model to start from; or a mapping like a model's JSON, in which only the
     types are needed. `factors` repeats a type, and `jumps` adds "merton" or "kou" jumps. `term_structure` is "none",
     "speed" (a speed up to each expiry) or "full" (also the smile's parameters, on five steps). Changing a parameter
-    by a factor of e at every step costs as much as an RMSE of `smoothing`.
+    by a factor of e at every step costs as much as an RMSE of `smoothing`. A model with jumps, steps or several
+    factors keeps to plausible values unless the quotes insist; a `smoothing` of 0 turns that off too.
 
     Parameters are named by path: `factors[0].sigma` is all its steps, `speed[2]` one, and `rho` every factor's.
     `start` gives some starting values, and the quotes suggest the rest. `fixed` maps parameters to values, or names
@@ -104,7 +105,8 @@ def calibrate(
     if prior_strength is None:
         prior_strength = COMPOSITE_PRIOR_STRENGTH if space.form.is_composite else DEFAULT_PRIOR_STRENGTH
     weights = PRIOR_STRENGTH.check("prior_strength", prior_strength), SMOOTHING.check("smoothing", smoothing)
-    objective = Objective(space, surface, space.form.spread(choices.prior), *weights, usual_values(space.form, surface))
+    preferences = usual_values(space.form, surface), given_ends(space.form, bounds or {})
+    objective = Objective(space, surface, space.form.spread(choices.prior), *weights, *preferences)
     try:
         with watching(runner.stop_clock_for):
             found = search(runner, objective, choices.given, starts)

@@ -74,6 +74,11 @@ class Form:
         return " + ".join(kind.type for kind in self.members.values())
 
     @property
+    def is_plain(self) -> bool:
+        """One factor, with no jumps and no steps."""
+        return len(self.members) == 1 and not self.times
+
+    @property
     def has_closed_form(self) -> bool:
         return all(kind.affine_form for kind in self.factors)
 

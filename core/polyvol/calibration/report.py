@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from polyvol.arrays import Floats
 from polyvol.calibration import diagnostics
-from polyvol.calibration.advice import poor_fit_notices
+from polyvol.calibration.advice import poor_fit_notices, wild_fit_notices
 from polyvol.calibration.descent import Outcome, OutOfTime
 from polyvol.calibration.objective import Objective
 from polyvol.calibration.quotes import Quotes
@@ -45,10 +45,10 @@ def report(
     bid, ask = screened.bid_vol[rows], screened.ask_vol[rows]
     inside = np.where(np.isnan(bid), np.nan, (bid <= vols) & (vols <= ask))
     columns = surface.maturity, quotes.strike[rows], screened.forward[rows], surface.vol, vols, residuals, bid, ask
-    judgements = [  # these say nothing of a point that is no minimum, and more parts would not mend a poor series
-        *diagnostics.parameter_notices(objective, outcome, values, unit_errors, noise),
-        *([] if missed else poor_fit_notices(objective, residuals, _share(inside), weighting)),
-    ]
+    # More parts would not mend a poor series. A plain model that misses the quotes has already been told what to add.
+    poor = [] if missed else poor_fit_notices(objective, residuals, _share(inside), weighting)
+    wild = [] if poor and form.is_plain else wild_fit_notices(objective, residuals, values)
+    judgements = [*diagnostics.parameter_notices(objective, outcome, values, unit_errors, noise), *poor]
     return Calibration(
         model=model,
         rmse_vol=_rms(residuals),
@@ -68,7 +68,8 @@ def report(
             *diagnostics.search_notices(outcome, runner.was_cut_short, runner.time_limit),
             *shortfalls,
             *diagnostics.pricing_notices(missed, int(too_small.sum()), runner.method),
-            *([] if outcome.out_of_time else judgements),
+            *([] if outcome.out_of_time else judgements),  # they say nothing of a point that is no minimum
+            *wild,
             *diagnostics.outlier_notices(rows, residuals),
             *_side_notices(quotes, rows),
             *(notice for when in {*quotes.expiry} for notice in market.expiry_notices(when)),

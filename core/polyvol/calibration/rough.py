@@ -5,6 +5,8 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from polyvol.calibration.boxes import make_boxes
 from polyvol.calibration.descent import Outcome
 from polyvol.calibration.form import Form, Given, name_of, path_of
@@ -17,6 +19,7 @@ from polyvol.models import Heston, HullWhite, Model, SteinStein, Steps
 
 MOST_STARTS = 7
 SAME_MINIMUM = 0.01  # the share by which the errors of two descents to it may differ
+_FAR_CLOSER = 0.25  # of the best plausible error. On real chains, wild fits have been up to twice as close
 _POOR_SHARE = 0.4  # of the vols' own scatter
 _DWARFS_BASINS = 0.015  # an RMSE to which a false minimum of one factor, 45 bp at worst, would add under 5%
 _OWN = ("v0", "vol0", "theta", "sigma")  # their limits do not carry over from one model to another
@@ -28,6 +31,7 @@ def roughened(objective: Objective) -> Objective:
     The other steps stay: without them, the start that fits best is often not the one that ends best.
     """
     space, surface = objective.space, objective.surface.thinned(ROUGH_EXPIRIES)
+    surface = replace(surface, spread=np.full_like(surface.spread, np.inf))  # far from a fit, every quote looks stale
     form, ends = space.form, tuple(maturity for maturity, _ in surface.expiries)
     if len(form.times.get("speed", ())) <= len(ends) or "speed" not in map(path_of, space.free):
         return replace(objective, surface=surface)
@@ -39,13 +43,14 @@ def roughened(objective: Objective) -> Objective:
 def rough_fits(runner: Runner, rough: Objective, given: Given, starts: int | None) -> list[Outcome]:
     """The best first. Raises Infeasible if no start meets the constraints."""
     outcomes: list[Outcome] = []
-    stuck = Infeasible()
+    stuck, tried = Infeasible(), []
     for guess in _guesses(runner, rough, {key: value for key, value in given.items() if key == path_of(key)}):
         try:
             start = rough.space.nearest(rough.space.form.spread(guess))
         except Infeasible as error:
             stuck = error
             continue
+        tried.append(start)
         outcomes.append(runner.explore(rough, start))
         outcomes.sort(key=lambda outcome: outcome.error)
         enough = len(outcomes) >= starts if starts else _is_settled(rough, outcomes, runner.tolerance)
@@ -53,6 +58,13 @@ def rough_fits(runner: Runner, rough: Objective, given: Given, starts: int | Non
             break
     if not outcomes:
         raise stuck
+    # Beside one factor, the plausible limits can hide a far closer fit with large jumps. The second start has those.
+    form, least = rough.space.form, _FAR_CLOSER * outcomes[0].error
+    if tried[1:] and form.jumps and not form.factors[1:] and rough.is_limited and least > runner.tolerance:
+        unlimited = runner.explore(replace(rough, keeps_plausible=False), tried[1])
+        if unlimited.error < least:
+            outcomes[-1] = runner.explore(rough, unlimited.point)
+            outcomes.sort(key=lambda outcome: outcome.error)
     return outcomes
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 from polyvol.calibration.constraints import LEAST_V_MIN
 
 _ORDINARY_SIZES = {"kappa": 1.0, "gamma": 1.0, "rho": 1.0, "intensity": 1.0, "up_probability": 1.0}
-_JUMP_SIZES = ("mean", "std", "up_mean", "down_mean")
+JUMP_SIZES = ("mean", "std", "up_mean", "down_mean")
 _JUMP_PER_VOL = 0.25  # a typical jump is as large as three weeks' move
 # Fits slide along curves such as κθ = constant, which are straight in logs, so these stay logarithmic further down.
 _LOW_KNEES = ("kappa", "intensity", "speed", "std", "up_mean", "down_mean")
@@ -78,7 +78,7 @@ _BETWEEN_ENDS = {"rho": _Odds(-1.0, 0.1), "up_probability": _Odds(0.0, 0.01)}
 
 def size_of(name: str, vol: float, level: float) -> float:
     """A parameter's ordinary size, where `vol` is the quotes' typical vol and `level` the state that gives it."""
-    if name in _JUMP_SIZES:
+    if name in JUMP_SIZES:
         return _JUMP_PER_VOL * vol
     return _ORDINARY_SIZES.get(name, vol if name == "sigma" else level)
 

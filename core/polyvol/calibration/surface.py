@@ -30,6 +30,7 @@ class Surface:
     vol: Floats
     weight: Floats  # they sum to 1
     risky: Floats  # the share of the forward that a model drives; the rest is cash dividends still to come
+    spread: Floats  # in vol, as `spread` weights see it; infinite under the other weightings
 
     @cached_property
     def strikes(self) -> Floats:
@@ -50,6 +51,12 @@ class Surface:
     def least_vegas(self) -> list[float]:
         """For each expiry."""
         return np.minimum.reduceat(self.vegas, [part.start for _, part in self.expiries]).tolist()
+
+    @cached_property
+    def typical_vol(self) -> float:
+        """The median over the expiries of the vol nearest the money."""
+        distances = np.abs(np.log(self.ratio))
+        return float(np.median([self.vol[part][distances[part].argmin()] for _, part in self.expiries]))
 
     def rms(self, values: Floats) -> float:
         """The weighted root mean square of a value for each quote."""
@@ -90,11 +97,14 @@ def make_surface(quotes: Quotes, screened: Screened, weighting: str) -> Surface:
         raise InvalidInput("quotes", f"{message}. Strikes are prices, in the units of the spot")
     weight = np.nan_to_num(quotes.weight[rows], nan=1.0)
     weight = np.maximum(weight / weight.max(), 1e-30)
+    spread = np.full(rows.size, np.inf)
     if weighting == "spread":
-        weight *= _spread_weights(screened.ask_vol[rows] - screened.bid_vol[rows])
+        spread = _padded_spreads(screened.ask_vol[rows] - screened.bid_vol[rows])
+        weight *= (spread.min() / spread) ** 2
     elif weighting == "vega":  # relative to the expiry's largest, so that short expiries still count
         weight *= np.maximum(_relative_vegas(maturity, ratio, vol), 1e-6)
-    return Surface(rows, maturity, ratio, vol, weight / weight.sum(), 1 - (screened.pending / screened.forward)[rows])
+    risky = 1 - (screened.pending / screened.forward)[rows]
+    return Surface(rows, maturity, ratio, vol, weight / weight.sum(), risky, spread)
 
 
 def _relative_vegas(maturity: Floats, ratio: Floats, vol: Floats) -> Floats:
@@ -103,10 +113,10 @@ def _relative_vegas(maturity: Floats, ratio: Floats, vol: Floats) -> Floats:
     return np.exp(-((deviation / 2 - np.log(ratio) / deviation) ** 2) / 2)
 
 
-def _spread_weights(spreads: Floats) -> Floats:
-    """1 / (spread² + typical spread²): the second term keeps a few locked markets from taking all the weight."""
+def _padded_spreads(spreads: Floats) -> Floats:
+    """√(spread² + typical spread²): the second term keeps a few locked markets from taking all the weight."""
     known = spreads[np.isfinite(spreads)]
     if not known.size:
         raise InvalidInput("weighting", "can be spread only where quotes have a bid and an ask")
     typical = max(float(np.median(known)), 1e-6)
-    return 1 / (np.nan_to_num(spreads / typical, nan=1.0, posinf=1e3) ** 2 + 1)
+    return typical * np.hypot(np.nan_to_num(spreads / typical, nan=1.0, posinf=1e3), 1.0)

@@ -14,11 +14,11 @@ _Y, _Y_SQUARED = (0.0, 1.0), (0.0, 0.0, 1.0)  # the spot variance as a polynomia
 
 
 def _variance(description: str) -> Any:
-    return parameter(0.0, 1e4, description, percent_above=3.0)
+    return parameter(0.0, 1e4, description, percent_above=3.0, fitted_up_to=30.0)
 
 
 def _volatility(description: str) -> Any:
-    return parameter(0.0, 100.0, description, percent_above=3.0)
+    return parameter(0.0, 100.0, description, percent_above=3.0, fitted_up_to=7.0)
 
 
 def _mean_reversion() -> Any:
@@ -30,7 +30,7 @@ def _correlation() -> Any:
 
 
 def _vol_of_vol(description: str) -> Any:
-    return parameter(0.0, 100.0, description, percent_above=15.0)
+    return parameter(0.0, 100.0, description, percent_above=15.0, fitted_up_to=30.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -154,7 +154,9 @@ class SteinStein(_VolatilityModel):
 class HullWhite(_VolatilityModel):
     """The volatility of volatility is linear in the volatility."""
 
-    nu: float = parameter(-100.0, 100.0, "Constant part of the volatility of volatility", percent_above=15.0)
+    nu: float = parameter(
+        -100.0, 100.0, "Constant part of the volatility of volatility", percent_above=15.0, fitted_up_to=30.0
+    )
     gamma: Stepped = _vol_of_vol("Proportional part of the volatility of volatility")
     rho: Stepped = _correlation()
 

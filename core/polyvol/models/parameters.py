@@ -27,6 +27,7 @@ class Parameter(NamedTuple):
     range: Range
     description: str
     percent_above: float = np.inf  # a larger size was probably typed as a percentage
+    fitted_up_to: float = 0.0  # unless it has many digits, and is no larger than this
 
     def check(self, name: str, value: Any) -> Any:
         """A number within the range, or `Steps` of such numbers."""
@@ -37,16 +38,28 @@ class Parameter(NamedTuple):
         return value
 
     def notices(self, name: str, value: Any) -> tuple[Notice, ...]:
-        if type(value) is Steps:
-            value = max(value.values, key=abs)
-        if type(value) is float and abs(value) > self.percent_above:
-            return (Notice("looks_like_percentage", f"{name} = {value:g} looks like a percentage: 0.2 means 20%."),)
+        values = value.values if type(value) is Steps else (value,) if type(value) is float else ()
+        if large := [each for each in values if abs(each) > self.percent_above and self._looks_typed(each)]:
+            message = f"{name} = {max(large, key=abs):g} looks like a percentage: 0.2 means 20%."
+            return (Notice("looks_like_percentage", message),)
         return ()
 
+    def unwarned(self, limit: float) -> float:
+        """A limit for a search, moved toward zero just so far that no value up to it draws a notice."""
+        if abs(limit) <= self.percent_above:
+            return limit
+        return math.copysign(min(abs(limit), self.fitted_up_to), limit) * (1 - 1e-10)
 
-def parameter(low: float, high: float, description: str, percent_above: float = np.inf) -> Any:
+    def _looks_typed(self, value: float) -> bool:
+        """People type a few digits, and a fit gives them all."""
+        return abs(value) > self.fitted_up_to or math.isclose(value, float(f"{value:.6g}"), rel_tol=1e-14)
+
+
+def parameter(
+    low: float, high: float, description: str, percent_above: float = np.inf, fitted_up_to: float = 0.0
+) -> Any:
     """Declare a model's field with its range."""
-    return field(metadata={"parameter": Parameter(Range(low, high), description, percent_above)})
+    return field(metadata={"parameter": Parameter(Range(low, high), description, percent_above, fitted_up_to)})
 
 
 def entries(name: str, value: float | Steps | Sequence[float]) -> dict[str, float]:
@@ -171,7 +184,7 @@ class Parametrised(ABC):
     def _usual_ranges(cls) -> list[tuple[str, float, float]]:
         """Each parameter, and the floats that need neither a further check nor a warning."""
         found = []
-        for name, (allowed, _, percent_above) in cls.parameters().items():
+        for name, (allowed, _, percent_above, _) in cls.parameters().items():
             size = -math.inf if name in cls.lists else percent_above
             found.append((name, max(allowed.low, -size), min(allowed.high, size)))
         return found

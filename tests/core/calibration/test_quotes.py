@@ -97,7 +97,7 @@ def test_the_vol_stays_smooth_through_prices_too_small_to_invert():
     prices = np.linspace(-2e-7, 2e-6, 2001)
     ones = np.ones(prices.size)
     vols, slopes, too_small = soft_vols(
-        Surface(np.arange(prices.size), 0.1 * ones, 1.3 * ones, ones, ones, ones), prices, 1e-4
+        Surface(np.arange(prices.size), 0.1 * ones, 1.3 * ones, ones, ones, ones, ones), prices, 1e-4
     )
     np.testing.assert_allclose(np.gradient(vols, prices), slopes, rtol=2e-3)
     exact = pv.implied_vol(prices[~too_small], forward=1, strike=1.3, maturity=0.1).vol
