@@ -14,7 +14,7 @@ from polyvol_service.schemas.contracts import Side
 from polyvol_service.schemas.distribution import Variable
 from polyvol_service.schemas.implied_vol import Exercise
 from polyvol_service.schemas.market import Market
-from polyvol_service.schemas.price import Greek, Method, Units
+from polyvol_service.schemas.price import Basis, Greek, Method, Units
 from polyvol_service.schemas.quotes import Quote
 
 Json = Mapping[str, Any]
@@ -39,6 +39,7 @@ class _DerivativeFields(TypedDict, total=False):
     greeks: Sequence[Greek]
     sensitivities: Sequence[str] | Literal["all"]
     units: Units
+    basis: Basis
 
 
 class PriceFields(_ExpansionFields, _DerivativeFields):

@@ -19,6 +19,7 @@ Method = Literal["auto", "polynomial", "cosine", "monte_carlo", "finite_differen
 AnsweringMethod = Literal["polynomial", "cosine", "monte_carlo", "finite_difference"]
 Greek = Literal["delta", "gamma", "vega", "theta", "rho", "dividend_rho", "vanna", "volga"]
 Units = Literal["raw", "trader"]
+Basis = Literal["model", "sticky_strike", "sticky_moneyness"]
 _MOST_NAMES = 64
 _ParameterNames = Annotated[list[Annotated[str, Field(max_length=64)]], Field(max_length=2 * MAX_STEPS)]
 
@@ -55,6 +56,11 @@ class BookRequest(MethodRequest):
         Field(default_factory=list, description='Names of the model\'s parameters, or "all"')
     )
     units: Units = Field("raw", description="Of the Greeks: `trader` is per vol point, calendar day and 1% of rate")
+    basis: Basis = Field(
+        "model",
+        description="What a Greek holds still: the model's parameters, or the implied vol of each strike or of each "
+        "strike / forward. It changes no price and no sensitivity",
+    )
 
     @classmethod
     def collector(cls, field: str) -> Any:

@@ -101,6 +101,11 @@ class VolShift(NamedTuple):
     times: tuple[float, ...] = (0.0,)  # years
     asset: int = 0
 
+    def times_size(self, size: float, plus: "VolShift | None" = None) -> "VolShift":
+        """This shift scaled, `plus` one that has the same times."""
+        levels, skews = size * np.array([self.levels, self.skews]) + ([plus.levels, plus.skews] if plus else 0.0)
+        return self._replace(levels=tuple(levels.tolist()), skews=tuple(skews.tolist()))
+
     def at(self, expiry: float, log_moneyness: Floats | float = 0.0) -> Floats | float:
         if len(self.times) == 1:
             level, skew = self.levels[0], self.skews[0]

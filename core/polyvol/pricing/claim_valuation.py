@@ -21,22 +21,22 @@ NO_SERIES = Notice("no_series", "No polynomial series was summed for this price,
 class ClaimValuation:
     """A `Valuation`."""
 
-    __slots__ = ("_cached", "_contract", "_recipe", "_setting", "_values")
+    __slots__ = ("_cached", "_contract", "_recipe", "_setting", "values")
 
     def __init__(self, setting: Setting, contract: Contract) -> None:
         claim = contract.claim(setting.market)
         self._setting, self._contract = setting, contract
         self._recipe = setting.recipe(claim.underlying, claim.payoff.base == "none")
         expansion, self._cached = setting.expansion(self._recipe)
-        self._values = PayoffValues(claim, expansion)
+        self.values = PayoffValues(claim, expansion)
 
     @property
     def notional(self) -> float:
-        claim = self._values.claim
+        claim = self.values.claim
         return claim.discount if isinstance(claim.underlying, IntegratedVariance | SquaredReturns) else claim.amount
 
     def result(self) -> Result:
-        setting, contract, values = self._setting, self._contract, self._values
+        setting, contract, values = self._setting, self._contract, self.values
         claim, expansion, tolerance = values.claim, values.expansion, setting.tolerance
         errors = self._scaled(values.errors())
         warnings = [*setting.notices(), *claim.notices]
@@ -70,12 +70,12 @@ class ClaimValuation:
         return result
 
     def derivatives(self, result: Result) -> ClaimDerivatives:
-        setting, recipe, expansion = self._setting, self._recipe, self._values.expansion
+        setting, recipe, expansion = self._setting, self._recipe, self.values.expansion
         if isinstance(expansion, PolynomialExpansion) and setting.polynomial.order in range(LEAST_ORDER):
             result.warnings.append(FEW_TERMS)
         if isinstance(expansion, PolynomialExpansion) and expansion.has_stray_part:
             result.warnings.append(STRAY_PART)
-        return ClaimDerivatives(setting, self._contract, recipe, self._values)
+        return ClaimDerivatives(setting, self._contract, recipe, self.values)
 
     def _scaled(self, values: Floats) -> Floats:
-        return scaled(values, self._values.claim, self._contract)
+        return scaled(values, self.values.claim, self._contract)

@@ -14,10 +14,22 @@ from polyvol.expansions.moments import integrated_variance_statistics
 from polyvol.market import Market
 from polyvol.models import Process
 from polyvol.moves import Effort, Estimate, Move, VolShift
-from polyvol.pricing.greeks import GREEKS, Basis, Bucket, Cause, ModelBasis, not_converged, refined, sensitivity_scale
+from polyvol.pricing.greeks import (
+    GREEKS,
+    HARMLESS_MISS,
+    Basis,
+    Bucket,
+    Cause,
+    ModelBasis,
+    not_converged,
+    not_matched,
+    refined,
+    sensitivity_scale,
+)
 from polyvol.pricing.multi_asset import JointSetting
 from polyvol.pricing.result import Result
 from polyvol.pricing.setting import Setting
+from polyvol.pricing.sticky.basis import sticky_basis
 from polyvol.pricing.valuation import Valuation
 
 _SHARED = ("theta", "rho")  # on several assets, every other Greek has a row for each
@@ -39,9 +51,10 @@ def complete(
     result.warnings += options.unused_options(result.method)
     if not (greeks or sensitivities):
         return result
-    derivatives = valuation.derivatives(result)
+    is_sticky = options.basis != "model" and result.maturity
+    derivatives = valuation.derivatives(result) if sensitivities or not is_sticky else None
     with np.errstate(all="ignore"):
-        if not hasattr(derivatives, "along"):  # TEMPORARY, until every valuation has `along`
+        if derivatives and not hasattr(derivatives, "along"):  # TEMPORARY, until every valuation has `along`
             for name in map(str, greeks):
                 values = derivatives.greek(name)
                 result.greeks[name] = _finite(name, (GREEKS[name].trader_unit if units == "trader" else 1.0) * values)
@@ -50,7 +63,12 @@ def complete(
                 result.sensitivities = dict(zip(sensitivities, rows, strict=True))
             return result
         judge = _Judge(valuation, result, setting.processes, setting.markets)
-        basis = ModelBasis(derivatives, setting.processes)
+        basis: Basis
+        if is_sticky:
+            tenors = {time for greek in greeks if not isinstance(greek, str) for time in greek.shift.times}
+            basis = sticky_basis(setting, contract, valuation, result, tuple(sorted(tenors)))
+        else:
+            basis = ModelBasis(derivatives, setting.processes)
         for greek in greeks:
             name = greek if isinstance(greek, str) else greek.name
             kind = greek if isinstance(greek, str) else "vega"
@@ -67,19 +85,22 @@ def complete(
             result.sensitivities[name] = judge.values(name, partial(derivatives.along, (move,)), scale)
     if judge.rough:
         result.warnings.append(not_converged(list(judge.rough)))
+    if judge.misses:
+        result.warnings.append(not_matched(judge.misses))
     return result
 
 
 class _Judge:
     """Refines each derivative until it is within its precision, and remembers those that are not."""
 
-    __slots__ = ("_markets", "_processes", "_result", "_valuation", "rough")
+    __slots__ = ("_markets", "_processes", "_result", "_valuation", "misses", "rough")
 
     def __init__(
         self, valuation: Valuation, result: Result, processes: Sequence[Process], markets: Sequence[Market]
     ) -> None:
         self._valuation, self._result, self._processes, self._markets = valuation, result, processes, markets
         self.rough: dict[str, None] = {}
+        self.misses: dict[str, float] = {}
 
     def greek(self, basis: Basis, name: str, kind: str, causes: Sequence[Cause], asset: int, unit: float) -> Floats:
         for cause in causes:
@@ -87,7 +108,11 @@ class _Judge:
                 unit /= self._markets[asset].risky_spot
         if asset:
             causes = [c._replace(asset=asset) if isinstance(c, VolShift) else replace(c, asset=asset) for c in causes]
-        return unit * self.values(name, partial(basis.along, causes), partial(self._scale, GREEKS[kind].scale, asset))
+        scale = partial(self._scale, GREEKS[kind].scale, asset)
+        values = self.values(name, partial(basis.along, causes), scale)
+        if (miss := basis.miss(causes)) and (share := miss * self._valuation.notional / scale()) > HARMLESS_MISS:
+            self.misses[name] = max(share, self.misses.get(name, 0.0))
+        return values if unit == 1 else unit * values
 
     def values(self, name: str, estimate: Callable[[Effort], Estimate], scale: Callable[[], float]) -> Floats:
         values, is_precise = refined(estimate, scale)

@@ -1,7 +1,7 @@
 """Each Greek as a derivative along moves, the scale by which it is judged, and its refinement."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -15,7 +15,8 @@ Cause = Move | VolShift
 PRECISION = 0.02  # of a Greek's scale
 BASES = ("model", "sticky_strike", "sticky_moneyness")
 UNITS = ("raw", "trader")
-NOT_CONVERGED = "greeks_not_converged"
+NOT_CONVERGED, SMILE_NOT_MATCHED = "greeks_not_converged", "smile_not_matched"
+HARMLESS_MISS = 0.1  # of a Greek's scale. Ways of moving a model that match the smile equally well differ by as much
 _MOST_EFFORT = 4  # every method has reached its limit of work by then
 _FIRST = Effort()
 _DENSITY = 1 / math.sqrt(2 * math.pi)  # of a standard normal, at 0
@@ -61,6 +62,9 @@ class Basis(Protocol):
 
     def along(self, causes: Sequence[Cause], effort: Effort) -> Estimate: ...
 
+    def miss(self, causes: Sequence[Cause]) -> float:
+        """By how much the moved model would miss this derivative of a European on a spot of 1."""
+
 
 class ModelBasis(NamedTuple):
     """The parameters stay, and a shift of the vols is one of today's volatility."""
@@ -75,6 +79,9 @@ class ModelBasis(NamedTuple):
         if len(causes) == 2 and isinstance(first, VolShift) and (bend := self._today(first, 2)):
             return found.plus(self.derivatives.along([bend], effort))
         return found
+
+    def miss(self, causes: Sequence[Cause]) -> float:
+        return 0.0
 
     def _today(self, shift: VolShift, order: int) -> Move:
         """The first or second derivative of the factors' states."""
@@ -99,6 +106,15 @@ def refined(estimate: Callable[[Effort], Estimate], scale: Callable[[], float]) 
         finer, finer_errors, can_refine = estimate(Effort(level, waiting))
         values, errors = np.where(waiting, finer, values), np.where(waiting, finer_errors, errors)
     return values, True
+
+
+def not_matched(misses: Mapping[str, float]) -> Notice:
+    listed = ", ".join(f"{name} by {share:.0%}" for name, share in misses.items())
+    return Notice(
+        SMILE_NOT_MATCHED,
+        f"The model cannot follow the move of the smile. For Europeans it would miss {listed} of its scale, and this "
+        "contract's may be off by as much.",
+    )
 
 
 def not_converged(names: Sequence[str]) -> Notice:

@@ -23,7 +23,7 @@ from polyvol.pricing.cache import Cache, CacheInfo
 from polyvol.pricing.completion import complete
 from polyvol.pricing.distribution import POINT, VARIABLES, Distribution, Variable
 from polyvol.pricing.families import FAMILIES, valuation_for
-from polyvol.pricing.greeks import GREEKS, UNITS
+from polyvol.pricing.greeks import BASES, GREEKS, UNITS, Bucket
 from polyvol.pricing.multi_asset import Asset, JointSetting, check_assets, joint_of, valuation_of
 from polyvol.pricing.result import Result
 from polyvol.pricing.selection import METHODS
@@ -52,29 +52,32 @@ class Pricer:
         method: str = "auto",
         tolerance: float = DEFAULT_TOLERANCE,
         polynomial: PolynomialOptions | None = None,
-        greeks: Sequence[str] = (),
+        greeks: Sequence[str | Bucket] = (),
         sensitivities: Sequence[str] | Literal["all"] = (),
         units: str = "raw",
+        basis: str = "model",
         seed: int = 0,
         checkpoint: Checkpoint = never_stop,
     ) -> Result:
         """Price one contract at each of its strikes, discounted to today.
 
         `tolerance` is in implied vol. `units` applies to the Greeks: "raw" for partial derivatives, "trader" for a vol
-        point, a calendar day and 1% of rate. `seed` fixes whatever is sampled. `checkpoint` is called before and during
-        any work that the cache does not hold, and may raise to stop it.
+        point, a calendar day and 1% of rate. `basis` says what a Greek holds still: the "model"'s parameters, or the
+        implied vol of each strike ("sticky_strike") or of each strike / forward ("sticky_moneyness"). `seed` fixes
+        whatever is sampled. `checkpoint` is called before and during any work that the cache does not hold, and may
+        raise to stop it.
 
         Raises InvalidInput for a faulty argument, and PricingError where this contract cannot be priced.
         """
-        setting = self._setting(model, market, method, tolerance, polynomial, seed, checkpoint)
+        setting = self._setting(model, market, method, tolerance, polynomial, seed, checkpoint, basis)
         check_type("contract", contract, FAMILIES, "one contract, such as a European")
         check_choice("units", units, UNITS)
-        greeks = check_names("greeks", greeks, GREEKS)
+        wanted = _checked_greeks(greeks)
         if isinstance(sensitivities, str) and sensitivities == "all":
             sensitivities = list(setting.process.names)
         elif sensitivities := listed("sensitivities", sensitivities):
             check_names("sensitivities", sensitivities, setting.process.names)
-        return complete(valuation_for(setting, contract), contract, setting, greeks, sensitivities, units)
+        return complete(valuation_for(setting, contract), contract, setting, wanted, sensitivities, units)
 
     def price_many(
         self, model: AnyModel, market: Market, contracts: Iterable[AnyContract], **options: Any
@@ -108,9 +111,10 @@ class Pricer:
         method: str = "auto",
         tolerance: float = DEFAULT_TOLERANCE,
         polynomial: PolynomialOptions | None = None,
-        greeks: Sequence[str] = (),
+        greeks: Sequence[str | Bucket] = (),
         sensitivities: Sequence[str] | Literal["all"] = (),
         units: str = "raw",
+        basis: str = "model",
         seed: int = 0,
         checkpoint: Checkpoint = never_stop,
     ) -> Result:
@@ -122,16 +126,18 @@ class Pricer:
         """
         check_assets(assets)
         joint = joint_of(assets, correlation)
-        options = self._setting(assets[0].model, assets[0].market, method, tolerance, polynomial, seed, checkpoint)
+        options = self._setting(
+            assets[0].model, assets[0].market, method, tolerance, polynomial, seed, checkpoint, basis
+        )
         setting = JointSetting.of(options, joint, assets, rate)
         check_type("contract", contract, MultiAssetOption, "a Basket or a Rainbow")
         check_choice("units", units, UNITS)
-        greeks = check_names("greeks", greeks, GREEKS)
+        wanted = _checked_greeks(greeks)
         if isinstance(sensitivities, str) and sensitivities == "all":
             sensitivities = [*setting.parameters, "correlation"]
         setting.check_sensitivities(sensitivities := listed("sensitivities", sensitivities))
         valuation = valuation_of(setting, contract)
-        return complete(valuation, contract, setting, greeks, sensitivities, units)
+        return complete(valuation, contract, setting, wanted, sensitivities, units)
 
     def distribution(
         self,
@@ -169,10 +175,12 @@ class Pricer:
         options: PolynomialOptions | None,
         seed: int,
         checkpoint: Checkpoint,
+        basis: str = "model",
     ) -> Setting:
         check_type("model", model, Describable, "a model with its parameters, such as Heston(...)")
         check_type("market", market, Market, "a Market")
         check_choice("method", method, METHODS)
+        check_choice("basis", basis, BASES)
         if SEED.check("seed", seed) % 1:
             raise InvalidInput("seed", "must be a whole number")
         if options is None:
@@ -182,4 +190,11 @@ class Pricer:
         if with_series := options.series:
             options = replace(options, series=False)
         process, tolerance = model.process(market), TOLERANCE.check("tolerance", tolerance)
-        return Setting(self._cache, process, market, method, tolerance, options, with_series, int(seed), checkpoint)
+        chosen = method, tolerance, options, with_series, int(seed)
+        return Setting(self._cache, process, market, *chosen, checkpoint, basis)
+
+
+def _checked_greeks(greeks: Sequence[str | Bucket]) -> Sequence[str | Bucket]:
+    given: list[Any] = listed("greeks", greeks)
+    check_names("greeks", [each for each in given if type(each) is not Bucket], GREEKS)
+    return given

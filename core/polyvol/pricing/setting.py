@@ -31,6 +31,7 @@ class Setting(NamedTuple):
     with_series: bool
     seed: int
     checkpoint: Checkpoint
+    basis: str = "model"
     most_work: float = math.inf  # nodes × steps, beyond which the backward solver refines no grid for one spot
 
     # These three and `move_of` read as those of a `JointSetting` do.

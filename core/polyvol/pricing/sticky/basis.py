@@ -1,0 +1,152 @@
+"""Greeks under a sticky basis: derivatives along the moves of the parameters that match the moves of the smile."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from polyvol.lazy import cached_property
+from polyvol.moves import Derivatives, Effort, Estimate, Move
+from polyvol.pricing.claim_valuation import ClaimValuation
+from polyvol.pricing.families import valuation_for
+from polyvol.pricing.greeks import Basis, Cause, ModelBasis
+from polyvol.pricing.multi_asset import JointSetting, valuation_of
+from polyvol.pricing.result import Result
+from polyvol.pricing.setting import Setting
+from polyvol.pricing.sticky.black import ON_ONE_PRICE, BlackBasis
+from polyvol.pricing.sticky.matching import Match, Matching, bearing
+from polyvol.pricing.sticky.replicas import Replica, replica_of
+from polyvol.pricing.sticky.targets import wanted_slopes
+from polyvol.pricing.valuation import Valuation
+
+_DENSITY = 1 / math.sqrt(2 * math.pi)
+_BYTES_PER_PARAMETER = 150  # of a move
+
+
+def sticky_basis(
+    setting: Setting | JointSetting, contract: Any, valuation: Valuation, result: Result, tenors: tuple[float, ...]
+) -> Basis:
+    """For a contract with time left. It can follow shifts that are linear between `tenors`."""
+    if isinstance(setting, Setting) and isinstance(contract, ON_ONE_PRICE):
+        assert isinstance(valuation, ClaimValuation)
+        return BlackBasis(setting, contract, valuation.values)
+    return MatchedBasis(setting, contract, valuation, result, tenors)
+
+
+@dataclass(frozen=True, slots=True)
+class _Matched:
+    match: Match
+    move: Move
+
+    @property
+    def nbytes(self) -> int:
+        return _BYTES_PER_PARAMETER * self.match.u.size
+
+
+class MatchedBasis:
+    """The contract is valued again in the flexible models, and differentiated there."""
+
+    def __init__(
+        self,
+        setting: Setting | JointSetting,
+        contract: Any,
+        valuation: Valuation,
+        result: Result,
+        tenors: tuple[float, ...],
+    ) -> None:
+        self._setting, self._contract, self._valuation, self._result = setting, contract, valuation, result
+        options = (setting.options if isinstance(setting, JointSetting) else setting).for_reference()
+        pairs = zip(setting.processes, setting.markets, strict=True)
+        self._assets = [options._replace(process=process, market=market) for process, market in pairs]
+        self._basis, self._tenors = options.basis, tenors
+
+    def along(self, causes: Sequence[Cause], effort: Effort) -> Estimate:
+        if self._is_as_in_model(causes):
+            return self._in_model.along(causes, effort)
+        found = self._moved(self._derivatives, causes, effort)
+        if self._replica:
+            replica, exact, derivatives = self._replica
+            first = Effort(effort.level)  # the replica's entries need not be the contract's
+            miss = exact.along(causes, first).plus(self._moved(derivatives, causes, first), -1.0)
+            return found.plus(miss, replica.weights)
+        return found
+
+    def miss(self, causes: Sequence[Cause]) -> float:
+        if self._is_as_in_model(causes):
+            return 0.0
+        maturity, assets = self._result.maturity, self._moving(causes[0])
+        misses = ((self._matchings[asset].expiries, self._matched(asset, causes).match.misses) for asset in assets)
+        vega = _DENSITY * math.sqrt(maturity) * (self._replica[0].exposure if self._replica else 1.0)
+        return vega * max(bearing(*each, maturity) for each in misses)
+
+    def _is_as_in_model(self, causes: Sequence[Cause]) -> bool:
+        """Without cash dividends, a model's smile is a function of the moneyness, whatever the spot and the rates."""
+        return (
+            self._basis == "sticky_moneyness"
+            and all(isinstance(cause, Move) and not cause.delay for cause in causes)
+            and not any(market.escrow.times for market in self._setting.markets)
+        )
+
+    def _moved(self, derivatives: Derivatives, causes: Sequence[Cause], effort: Effort) -> Estimate:
+        moves = []
+        for cause in causes:
+            matches = (self._matched(asset, [cause]).move for asset in self._moving(cause))
+            moves.append(sum(matches, cause if isinstance(cause, Move) else Move()))
+        found = derivatives.along(moves, effort)
+        if len(causes) == 2 and (bend := self._matched(causes[0].asset, causes).move):
+            return found.plus(derivatives.along([bend], effort))
+        return found
+
+    def _moving(self, cause: Cause) -> Sequence[int]:
+        is_shared = isinstance(cause, Move) and (cause.rate or cause.delay)
+        return range(len(self._assets)) if is_shared else [cause.asset]
+
+    def _matched(self, asset: int, causes: Sequence[Cause]) -> _Matched:
+        """The first derivative of one asset's parameters along one cause, or their second along two."""
+        setting, matching = self._assets[asset], self._matchings[asset]
+        free = matching.coordinates
+
+        def build() -> _Matched:
+            wanted = wanted_slopes(matching, setting.market, causes, self._basis)
+            if len(causes) == 1:
+                match = matching.direction(wanted)
+                return _Matched(match, matching.move(free.slopes * match.u, asset))
+            first, second = (self._matched(asset, [cause]).match.u for cause in causes)
+            match = matching.bend(first, first if causes[0] == causes[1] else second, wanted, setting.checkpoint)
+            return _Matched(match, matching.move(free.slopes * match.u + free.bends * first * second, asset))
+
+        market = setting.market
+        sees_spot = market.escrow.times
+        curves = market if sees_spot else (market.rate, market.dividend_yield)
+        return setting.cached((setting.process, self._tenors, curves, self._basis, asset, *causes), build)[0]
+
+    @cached_property
+    def _matchings(self) -> list[Matching]:
+        return [Matching.of(setting, self._tenors) for setting in self._assets]
+
+    @cached_property
+    def _in_model(self) -> ModelBasis:
+        return ModelBasis(self._valuation.derivatives(self._result), self._setting.processes)
+
+    @cached_property
+    def _derivatives(self) -> Derivatives:
+        setting, processes = self._setting, tuple(matching.process for matching in self._matchings)
+        if isinstance(setting, JointSetting):
+            options, joint = setting.options.for_reference(), setting.joint._replace(processes=processes)
+            valuation = valuation_of(JointSetting(options, joint, setting.markets, setting.discounting), self._contract)
+        else:
+            valuation = valuation_for(self._flexible, self._contract)
+        return valuation.derivatives(valuation.result())
+
+    @property
+    def _flexible(self) -> Setting:
+        return self._assets[0]._replace(process=self._matchings[0].process)
+
+    @cached_property
+    def _replica(self) -> tuple[Replica, BlackBasis, Derivatives] | None:
+        replica = isinstance(self._setting, Setting) and replica_of(self._setting, self._contract, self._result)
+        if not replica:
+            return None
+        valuation = ClaimValuation(self._flexible, replica.contract)
+        exact = BlackBasis(self._flexible, replica.contract, valuation.values)
+        return replica, exact, valuation.derivatives(valuation.result())
