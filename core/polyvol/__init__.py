@@ -7,12 +7,15 @@ from polyvol.contracts import (
     Accrued,
     American,
     Asian,
+    Autocallable,
     Barrier,
     Basket,
     Bermudan,
+    Cliquet,
     Digital,
     European,
     ForwardStart,
+    Lookback,
     PathPayoff,
     PiecewiseLinear,
     Rainbow,
@@ -48,6 +51,7 @@ from polyvol.models import (
 )
 from polyvol.pricing.distribution import Distribution
 from polyvol.pricing.multi_asset import Asset
+from polyvol.pricing.paths.sample import SimulatedPaths
 from polyvol.pricing.pricer import Pricer
 from polyvol.pricing.result import Result
 from polyvol.warm_up import warm_up
@@ -57,12 +61,14 @@ __all__ = [
     "American",
     "Asian",
     "Asset",
+    "Autocallable",
     "Barrier",
     "Basket",
     "Bermudan",
     "Calibration",
     "CalibrationProgress",
     "Chain",
+    "Cliquet",
     "Composite",
     "Curve",
     "Custom",
@@ -82,6 +88,7 @@ __all__ = [
     "InvalidInput",
     "Jacobi",
     "KouJumps",
+    "Lookback",
     "Market",
     "MertonJumps",
     "Mixture",
@@ -96,6 +103,7 @@ __all__ = [
     "Quotes",
     "Rainbow",
     "Result",
+    "SimulatedPaths",
     "SteinStein",
     "Steps",
     "Touch",

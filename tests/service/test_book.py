@@ -125,6 +125,7 @@ def test_a_damaged_long_body_is_refused_as_it_would_be_whole():
 
 HALF = {"side": "put", "maturity": 0.5}
 TERMS = {
+    "lookback": {"side": "call", "fixings": [0.1, 0.2]},
     "european": HALF,
     "digital": HALF,
     "american": HALF,

@@ -45,7 +45,9 @@ class MultiAssetResult(Result):
     sensitivities: dict[str, list[float]] = Field(
         description="By `correlation`, a pair such as `correlation[0][1]`, or a path such as `assets[0].model.sigma`"
     )
-    forward: float = Field(description="The basket, the worst or the best of the assets' weighted forwards")
+    forward: float = Field(
+        description="The basket, the worst or the best of the assets' weighted forwards; for a note, the first asset's"
+    )
 
 
 class MultiAssetResponse(BaseModel):

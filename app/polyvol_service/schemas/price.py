@@ -99,7 +99,7 @@ class ExerciseCurve(BaseModel):
 class Result(BaseModel):
     """The prices of one contract. Arrays have one entry per strike."""
 
-    strikes: list[float] = Field(description="Empty for piecewise_linear and touch, which have one price")
+    strikes: list[float] = Field(description="Empty for a contract that has none, and so one price")
     price: list[float] = Field(description="Discounted to today")
     error_estimate: list[float] = Field(description="A bound on the numerical error of `price`, in its units")
     converged: bool = Field(description="Whether the tolerance was met. Where it is false, `warnings` says why")
@@ -128,6 +128,11 @@ class Result(BaseModel):
         None, description="The spot deeper in the money at which exercise stops paying, as with negative rates; or null"
     )
     exercise_curve: ExerciseCurve | None = Field(None, description="Where the contract asked for it")
+    call_probabilities: list[float] | None = Field(
+        None, description="For autocallable: the risk-neutral chance of a call at each of its observations"
+    )
+    loss_probability: float | None = Field(None, description="For the same: the chance that it repays less than 1")
+    expected_life: float | None = Field(None, description="For the same: the years until it ends, on average")
     series: Series | None = Field(None, description="Where `polynomial.series` asked for it")
 
 

@@ -40,6 +40,9 @@ def result_document(result: pv.Result) -> dict[str, Any]:
         document["exercise_curve"] = result.exercise_curve._asdict()
     if result.fair_volatility is not None:
         document["fair_volatility"] = result.fair_volatility
+    if result.call_probabilities is not None:
+        for name in ("call_probabilities", "loss_probability", "expected_life"):
+            document[name] = getattr(result, name)
     if result.series is not None:
         document["series"] = result.series._asdict()
     return document

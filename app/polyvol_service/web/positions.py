@@ -39,7 +39,7 @@ def _split(piece: bytes) -> tuple[list[bytes], list[Any]]:
     try:
         entries = orjson.loads(piece) if orjson else []
         strikes = [entry.pop("strikes") for entry in entries]
-        return list(map(orjson.dumps, entries)) if entries else [], strikes
+        return list(map(orjson.dumps, entries)) if None not in strikes else [], strikes
     except (ValueError, TypeError, KeyError, AttributeError):
         return [], []
 

@@ -43,7 +43,7 @@ class Book(Generic[Terms]):
         groups, strikes = [], []
         for contract in contracts:
             groups.append(self._group_of(contract))
-            strikes.append(contract.__dict__.get("strikes", ()))
+            strikes.append(() if (own := contract.__dict__.get("strikes")) is None else own)
         self.join(groups, strikes)
         return groups
 
@@ -57,7 +57,7 @@ class Book(Generic[Terms]):
         self._size += len(groups)
 
     def _group_of(self, contract: Terms) -> Group[Terms]:
-        terms = terms_key(contract) if "strikes" in contract.__dict__ else len(self.groups)
+        terms = len(self.groups) if contract.__dict__.get("strikes") is None else terms_key(contract)
         group = self._by_terms.get(terms)
         if group is None:
             group = self._by_terms[terms] = Group(contract)

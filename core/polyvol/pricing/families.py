@@ -4,11 +4,11 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from polyvol.contracts import AnyContract, Barred, Contract, Exercisable, PathPayoff, VolatilitySwap
+from polyvol.contracts import AnyContract, Barred, Contract, Exercisable, OnPath, VolatilitySwap
 from polyvol.pricing.barrier_valuation import BarrierValuation
 from polyvol.pricing.claim_valuation import ClaimValuation
 from polyvol.pricing.exercise_valuation import ExerciseValuation
-from polyvol.pricing.path_valuation import PathValuation
+from polyvol.pricing.paths import path_valuation
 from polyvol.pricing.setting import Setting
 from polyvol.pricing.valuation import Valuation
 from polyvol.pricing.volatility_valuation import VolatilityValuation
@@ -17,7 +17,7 @@ from polyvol.pricing.volatility_valuation import VolatilityValuation
 VALUATIONS: dict[type, Callable[[Setting, Any], Valuation]] = {
     Contract: ClaimValuation,
     VolatilitySwap: VolatilityValuation,
-    PathPayoff: PathValuation,
+    OnPath: path_valuation,
     Exercisable: ExerciseValuation,
     Barred: BarrierValuation,
 }

@@ -8,13 +8,13 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from polyvol.checkpoint import Checkpoint, never_stop
-from polyvol.contracts import AnyContract, MultiAssetOption
+from polyvol.contracts import AnyContract, Autocallable, MultiAssetOption, OnPath, PathPayoff
 from polyvol.contracts.claim import forward_parts
 from polyvol.contracts.schedule import years_ahead
 from polyvol.errors import InvalidInput, PricingError
 from polyvol.expansions.polynomial.options import PolynomialOptions
 from polyvol.expansions.underlying import IntegratedVariance, PriceRatio
-from polyvol.market import Curve, Market
+from polyvol.market import Curve, Market, When
 from polyvol.models import AnyModel
 from polyvol.models.process import Describable
 from polyvol.pricing.batches import price_group
@@ -25,6 +25,8 @@ from polyvol.pricing.distribution import POINT, VARIABLES, Distribution, Variabl
 from polyvol.pricing.families import FAMILIES, valuation_for
 from polyvol.pricing.greeks import BASES, GREEKS, UNITS, Bucket
 from polyvol.pricing.multi_asset import Asset, JointSetting, check_assets, joint_of, valuation_of
+from polyvol.pricing.paths import path_valuation
+from polyvol.pricing.paths.sample import SimulatedPaths, sample_paths
 from polyvol.pricing.result import Result
 from polyvol.pricing.selection import METHODS
 from polyvol.pricing.setting import DEFAULT_OPTIONS, Setting
@@ -105,7 +107,7 @@ class Pricer:
         self,
         assets: Sequence[Asset],
         correlation: ArrayLike,
-        contract: MultiAssetOption,
+        contract: MultiAssetOption | Autocallable | PathPayoff,
         *,
         rate: float | Curve | None = None,
         method: str = "auto",
@@ -118,7 +120,7 @@ class Pricer:
         seed: int = 0,
         checkpoint: Checkpoint = never_stop,
     ) -> Result:
-        """Price a Basket or a Rainbow on `assets`, whose prices are driven by motions with this `correlation` matrix.
+        """Price a contract on several `assets`, whose prices are driven by motions with this `correlation` matrix.
 
         `rate` discounts, and by default the first market's does. Every Greek but theta and rho has a row for each
         asset. A sensitivity is "correlation", one pair as in "correlation[0][1]", or a path such as
@@ -130,14 +132,16 @@ class Pricer:
             assets[0].model, assets[0].market, method, tolerance, polynomial, seed, checkpoint, basis
         )
         setting = JointSetting.of(options, joint, assets, rate)
-        check_type("contract", contract, MultiAssetOption, "a Basket or a Rainbow")
+        kinds = MultiAssetOption, Autocallable, PathPayoff
+        check_type("contract", contract, kinds, "a Basket, a Rainbow, an Autocallable or a PathPayoff")
         check_choice("units", units, UNITS)
         wanted = _checked_greeks(greeks)
         if isinstance(sensitivities, str) and sensitivities == "all":
             sensitivities = [*setting.parameters, "correlation"]
         setting.check_sensitivities(sensitivities := listed("sensitivities", sensitivities))
-        valuation = valuation_of(setting, contract)
-        return complete(valuation, contract, setting, wanted, sensitivities, units)
+        if isinstance(contract, OnPath):
+            return complete(path_valuation(setting, contract), contract, setting, wanted, sensitivities, units)
+        return complete(valuation_of(setting, contract), contract, setting, wanted, sensitivities, units)
 
     def distribution(
         self,
@@ -165,6 +169,25 @@ class Pricer:
         expansion, cached = setting.expansion(setting.recipe(underlying))
         shown = Variable(setting.process, expansion, maturity, *forward_parts(market, maturity)[:2], is_price)
         return shown.describe(places, tolerance, cached, setting.notices() + setting.unused_options(expansion.method))
+
+    def simulate(
+        self,
+        model: AnyModel,
+        market: Market,
+        dates: Sequence[When],
+        *,
+        paths: int = 8192,
+        steps_per_year: float = 100,
+        seed: int = 0,
+        checkpoint: Checkpoint = never_stop,
+    ) -> SimulatedPaths:
+        """Risk-neutral prices and variances at increasing times or `dates`, with a column for each path.
+
+        The paths are a scrambled Sobol sequence: a power of two is the most even, and more paths leave the first as
+        they were. They are not independent, so take errors from runs with other seeds. A fast model gets more steps.
+        """
+        setting = self._setting(model, market, "monte_carlo", DEFAULT_TOLERANCE, None, seed, checkpoint)
+        return sample_paths(setting, dates, paths, steps_per_year)
 
     def _setting(
         self,

@@ -62,6 +62,9 @@ class Result:
     exercise_boundary: Floats | None = None  # today's critical spot; NaN where exercise today pays at no spot
     far_exercise_boundary: Floats | None = None  # where it stops paying again, as with negative rates; else NaN
     exercise_curve: ExerciseCurve | None = None
+    call_probabilities: Floats | None = None  # this and the next two are for an autocallable: at each observation
+    loss_probability: float | None = None  # that it repays less than 1
+    expected_life: float | None = None  # years
     _orders: Integers | None = field(default=None, repr=False)  # where each strike has its own; `order` is the largest
     _find_vols: Callable[[], Floats] | None = field(default=None, repr=False)
     _implied_vol: Floats | None = field(default=None, repr=False)

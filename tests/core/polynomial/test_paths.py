@@ -76,7 +76,7 @@ def test_a_bad_path_payoff_names_its_field(arguments, field):
 @pytest.mark.parametrize(
     ("dates", "settings", "code"),
     [
-        (np.arange(1, 8) / 12, {}, "too_many_fixings"),
+        (np.arange(1, 8) / 12, {"method": "polynomial"}, "too_many_fixings"),
         (DATES, {"polynomial": pv.PolynomialOptions(order=31)}, "order_too_high"),
         (DATES, {"method": "cosine"}, "method_not_applicable"),
         ([-0.1, 0.1], {}, "fixing_has_passed"),

@@ -7,6 +7,7 @@ import numpy as np
 from polyvol.arrays import Floats
 
 STANDARD_ERRORS = 4.5  # Student's t with 15 degrees of freedom exceeds this once in 2,400 times
+DERIVATIVE_STANDARD_ERRORS = 4.0  # once in 860 times; only a bound that is at its limit can then let an error through
 _TAIL_PATHS = 20  # beyond the strike that leaves this many paths' mass, the scatter says too little
 
 

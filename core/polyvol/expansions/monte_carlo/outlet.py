@@ -16,18 +16,41 @@ from polyvol.expansions.monte_carlo.blocks import LANES
 from polyvol.expansions.monte_carlo.combination import add_multiple, factorise
 
 
+class Paths(NamedTuple):
+    """Some paths. Given all else, X is linear in the factor, and never falls as that rises."""
+
+    log_prices: Floats  # X, by asset, date and path
+    loadings: Floats  # ∂X/∂factor
+    factor: Floats  # a standard normal for each path
+
+    @classmethod
+    def without_factor(cls, log_prices: Floats) -> "Paths":
+        return cls(log_prices, np.broadcast_to(0.0, log_prices.shape), np.zeros(log_prices.shape[2]))
+
+    def from_now(self) -> "Paths":
+        """With today as a first date."""
+        log_prices, loadings = (np.insert(each, 0, 0.0, axis=1) for each in self[:2])
+        return Paths(log_prices, loadings, self.factor)
+
+
 class Outlet(NamedTuple):
     """Room for some blocks of paths."""
 
-    log_prices: Floats  # X, of shape (levels, assets, dates, paths)
-    loadings: Floats  # ∂X/∂factor, of the same shape
-    factor: Floats  # a standard normal for each path
+    log_prices: Floats  # as in `Paths`, for each level
+    loadings: Floats
+    factor: Floats
     states: Floats  # of shape (factors, dates, paths), at the last level; or with no factors, if none are wanted
 
     @classmethod
     def of(cls, levels: int, assets: int, dates: int, paths: int, factors: int = 0) -> "Outlet":
         log_prices, loadings = np.empty((2, levels, assets, dates, paths))
         return cls(log_prices, loadings, np.zeros(paths), np.empty((factors, dates, paths)))
+
+    def paths(self, level: int) -> Paths:
+        loadings = self.loadings[level]
+        if len(loadings) > 1:  # strong negative correlations can turn an asset against the factor: do without it there
+            loadings = np.maximum(loadings, 0.0) * (loadings.min(axis=(0, 1)) > -1e-12)
+        return Paths(self.log_prices[level], loadings, self.factor)
 
 
 class Place(NamedTuple):

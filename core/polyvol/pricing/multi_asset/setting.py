@@ -129,7 +129,7 @@ class JointSetting:
         shortfall: str,
     ) -> Result:
         """The result for discounted prices. `shortfall` says why, if they miss the tolerance."""
-        allowed, warnings = np.full(errors.size, claim.allowed_error(self.options.tolerance)), self._notices()
+        allowed, warnings = np.full(errors.size, claim.allowed_error(self.options.tolerance)), self.notices()
         if not (converged := bool((errors <= allowed).all())):
             warnings.append(not_converged(errors, allowed, shortfall))
         strikes, maturity = contract.listed_strikes, claim.combination.maturity
@@ -138,7 +138,7 @@ class JointSetting:
             strikes, prices, errors, converged, method, order, maturity, forward, claim.discount, cached, warnings
         )
 
-    def _notices(self) -> list[Notice]:
+    def notices(self) -> list[Notice]:
         found = [
             Notice(notice.code, f"assets[{asset}]: {notice.message}")
             for asset, (process, market) in enumerate(zip(self.joint.processes, self.markets, strict=True))
