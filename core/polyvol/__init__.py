@@ -49,6 +49,7 @@ from polyvol.models import (
     SteinStein,
     Steps,
 )
+from polyvol.portfolio import Position, Risk, RiskProgress, Scenario, risk
 from polyvol.pricing.distribution import Distribution
 from polyvol.pricing.multi_asset import Asset
 from polyvol.pricing.paths.sample import SimulatedPaths
@@ -97,12 +98,16 @@ __all__ = [
     "PathPayoff",
     "PiecewiseLinear",
     "PolynomialOptions",
+    "Position",
     "Pricer",
     "PricingError",
     "Quantized",
     "Quotes",
     "Rainbow",
     "Result",
+    "Risk",
+    "RiskProgress",
+    "Scenario",
     "SimulatedPaths",
     "SteinStein",
     "Steps",
@@ -114,5 +119,6 @@ __all__ = [
     "calibrate",
     "implied_vol",
     "read_chain",
+    "risk",
     "warm_up",
 ]

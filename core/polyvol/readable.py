@@ -31,7 +31,7 @@ class Readable:
 
     def __repr__(self) -> str:
         tables = [_as_text(rows) for rows in self._shown_rows()]
-        return "\n\n".join(filter(None, [_printable(self._headline()), *tables, "\n".join(self._shown_warnings())]))
+        return "\n\n".join(filter(None, [printable(self._headline()), *tables, "\n".join(self._shown_warnings())]))
 
     def _repr_html_(self) -> str:
         tables = [_as_html(rows) for rows in self._shown_rows()]
@@ -44,7 +44,7 @@ class Readable:
         return [rows for table in self._tables() if (rows := _rows(table))[1:]]
 
     def _shown_warnings(self) -> list[str]:
-        lines = [_printable(f"Warning ({each.code}): {each.message}") for each in getattr(self, "warnings", ())]
+        lines = [printable(f"Warning ({each.code}): {each.message}") for each in getattr(self, "warnings", ())]
         if (more := len(lines) - _MOST_WARNINGS) > 0:
             return [*lines[:_MOST_WARNINGS], f"{more} more are in `warnings`."]
         return lines
@@ -71,7 +71,7 @@ def _rows(table: Columns) -> list[list[str]]:
     size, half = len(next(iter(table.values()), ())), _MOST_ROWS // 2 - 1
     places = range(size) if size <= _MOST_ROWS else [*range(half), None, *range(size - half, size)]
     body = [[_SKIPPED if place is None else _cell(column[place]) for column in table.values()] for place in places]
-    return [[*map(_printable, table)], *body]
+    return [[*map(printable, table)], *body]
 
 
 def _cell(value: Any) -> str:
@@ -79,10 +79,10 @@ def _cell(value: Any) -> str:
         return _GAP
     if isinstance(value, float | np.floating):
         return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value + 0.0:.6g}"
-    return _printable(str(value))
+    return printable(str(value))
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """A name from a file or a request must not move a terminal's cursor."""
     return "".join(each if each.isprintable() else " " for each in text)
 

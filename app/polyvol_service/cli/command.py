@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from polyvol_service import __version__
+from polyvol_service.cli import risk_arguments
 from polyvol_service.cli.calibrate_arguments import describe
 from polyvol_service.cli.output import print_json, tolerate_code_page
 
@@ -57,6 +58,10 @@ def _parser() -> argparse.ArgumentParser:
     calibrate = commands.add_parser("calibrate", help="fit a model to a file of option quotes, with no server")
     describe(calibrate)
     calibrate.set_defaults(run=_calibrate)
+
+    risk = commands.add_parser("risk", help="a portfolio's value, Greeks, vega by tenor and scenarios, with no server")
+    risk_arguments.describe(risk)
+    risk.set_defaults(run=_risk)
     return parser
 
 
@@ -121,5 +126,11 @@ def _price(arguments: argparse.Namespace) -> int:
 
 def _calibrate(arguments: argparse.Namespace) -> int:
     from polyvol_service.cli.calibrate import run
+
+    return run(arguments, _settings())
+
+
+def _risk(arguments: argparse.Namespace) -> int:
+    from polyvol_service.cli.risk import run
 
     return run(arguments, _settings())

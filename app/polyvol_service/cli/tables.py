@@ -72,7 +72,7 @@ def _verdict(fit: Document) -> str:
     return f"{title(fit['model'])}: {error}; {state} in {fit['seconds']:.2f} s."
 
 
-def _table(first: str, *others: str) -> Table:
+def plain_table(first: str, *others: str) -> Table:
     table = Table(first, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for name in others:
         table.add_column(name, justify="right")
@@ -80,7 +80,7 @@ def _table(first: str, *others: str) -> Table:
 
 
 def _ranking(fits: list[Document]) -> Table:
-    table = _table("Model", *_FIT, "Converged", "Seconds")
+    table = plain_table("Model", *_FIT, "Converged", "Seconds")
     for fit in fits:
         figures = _points(fit["rmse_vol"]), _share(fit["inside_bid_ask"]), "yes" if fit["converged"] else "no"
         table.add_row(title(fit["model"]), *figures, f"{fit['seconds']:.2f}")
@@ -90,7 +90,7 @@ def _ranking(fits: list[Document]) -> Table:
 def _expiries(fit: Document) -> Table:
     """A speed that steps at each expiry stands beside it."""
     forwards, speeds = {quote["maturity"]: quote["forward"] for quote in fit["quotes"]}, _speeds_by_expiry(fit)
-    table = _table("Expiry", "Forward", "Quotes", *(("RMSE", "Inside", "Speed", "Fwd vol") if speeds else _FIT))
+    table = plain_table("Expiry", "Forward", "Quotes", *(("RMSE", "Inside", "Speed", "Fwd vol") if speeds else _FIT))
     for index, expiry in enumerate(fit["expiries"]):
         figures = [str(expiry["quotes"]), _points(expiry["rmse_vol"]), _share(expiry["inside_bid_ask"])]
         if speeds:
@@ -111,7 +111,7 @@ def _speeds_by_expiry(fit: Document) -> list[float]:
 
 def _parameters(fit: Document) -> Table:
     """Those that do not step."""
-    table = _table("Parameter", "Value", "Standard error")
+    table = plain_table("Parameter", "Value", "Standard error")
     for prefix, part in _parts(fit["model"]).items():
         for name, value in part.items():
             if isinstance(value, float):
@@ -130,7 +130,7 @@ def _steps(fit: Document) -> list[Table]:
         rows = [["Up to (years)", *(f"{time:.3g}" for time in times)]]
         rows += [[steps["name"], *(f"{value:.4g}" for value in steps["values"])] for steps in members]
         header, *body = rows if len(times) <= _MOST_COLUMNS else map(list, zip(*rows, strict=True))
-        tables.append(table := _table(*header))
+        tables.append(table := plain_table(*header))
         for row in body:
             table.add_row(*row)
     return tables

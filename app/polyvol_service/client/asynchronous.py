@@ -13,8 +13,10 @@ from polyvol_service.client.fields import (
     DistributionFields,
     ImpliedVolFields,
     MultiAssetFields,
+    PositionsFields,
     PriceFields,
     QuotesFields,
+    RiskFields,
 )
 from polyvol_service.client.protocol import json_body
 from polyvol_service.schemas.calibrate import NDJSON, CalibrateResponse, CalibrationProgress
@@ -24,6 +26,7 @@ from polyvol_service.schemas.models import ModelsResponse
 from polyvol_service.schemas.multi_asset import MultiAssetResponse
 from polyvol_service.schemas.price import PriceResponse
 from polyvol_service.schemas.quotes import QuotesResponse
+from polyvol_service.schemas.risk import PositionsResponse, RiskProgress, RiskResponse
 
 
 class AsyncClient:
@@ -75,7 +78,23 @@ class AsyncClient:
         response = await self._send("POST", "/v1/calibrate", stream=True, **json_body(fields, NDJSON))
         async with contextlib.aclosing(response):
             async for line in response.aiter_lines():
-                yield protocol.calibration_event(line, response)
+                yield protocol.event(line, response, CalibrationProgress, CalibrateResponse)
+
+    async def positions(self, data: bytes, **fields: Unpack[PositionsFields]) -> PositionsResponse:
+        """Read the bytes of a file of positions."""
+        response = await self._send("POST", "/v1/positions", **protocol.file_body(data, fields))
+        return PositionsResponse.model_validate_json(response.content)
+
+    async def risk(self, **fields: Unpack[RiskFields]) -> RiskResponse:
+        response = await self._send("POST", "/v1/risk", **json_body(fields))
+        return RiskResponse.model_validate_json(response.content)
+
+    async def risk_stream(self, **fields: Unpack[RiskFields]) -> AsyncIterator[RiskProgress | RiskResponse]:
+        """Yields progress, and last the answer. Closing the iterator early stops the work."""
+        response = await self._send("POST", "/v1/risk", stream=True, **json_body(fields, NDJSON))
+        async with contextlib.aclosing(response):
+            async for line in response.aiter_lines():
+                yield protocol.event(line, response, RiskProgress, RiskResponse)
 
     async def models(self) -> ModelsResponse:
         return ModelsResponse.model_validate_json((await self._send("GET", "/v1/models")).content)

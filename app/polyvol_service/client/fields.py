@@ -16,6 +16,7 @@ from polyvol_service.schemas.implied_vol import Exercise
 from polyvol_service.schemas.market import Market
 from polyvol_service.schemas.price import Basis, Greek, Method, Units
 from polyvol_service.schemas.quotes import Quote
+from polyvol_service.schemas.risk import Position
 
 Json = Mapping[str, Any]
 # A model or a market in an answer can go into the next request as it is.
@@ -93,3 +94,23 @@ class CalibrateFields(TypedDict, total=False):
     tolerance: float
     starts: int
     time_limit: float
+
+
+class RiskFields(TypedDict, total=False):
+    underlyings: Required[Mapping[str, pv.Asset | Json]]
+    positions: Required[Sequence[pv.Position | Position | Json]]
+    greeks: Sequence[Greek]
+    tenors: Sequence[float | date | str]
+    scenarios: Sequence[pv.Scenario | Json]
+    by_position: bool
+    basis: Basis
+    tolerance: float
+    units: Units
+    seed: int
+
+
+class PositionsFields(TypedDict, total=False):
+    underlying: str
+    multiplier: float
+    date_order: Literal["day_first", "month_first"]
+    decimal: Literal["point", "comma"]

@@ -5,14 +5,16 @@ import json
 import random
 from collections.abc import Mapping
 from datetime import date
-from typing import Any
+from typing import Any, TypeVar
 
 import httpx
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from polyvol_service.schemas.calibrate import CalibrateResponse, CalibrationProgress
 from polyvol_service.schemas.problems import ProblemDocument
+
+Progress = TypeVar("Progress", bound=BaseModel)
+Answer = TypeVar("Answer", bound=BaseModel)
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 DEFAULT_TIMEOUT = httpx.Timeout(130.0, connect=5.0)  # the default deadline of 60 s, and a first start's compiling
@@ -52,14 +54,14 @@ def file_body(data: bytes, query: Mapping[str, Any]) -> dict[str, Any]:
     return {"content": data, "params": parameters, "headers": {"Content-Type": "application/octet-stream"}}
 
 
-def calibration_event(line: str, response: httpx.Response) -> CalibrationProgress | CalibrateResponse:
-    """One line of a streamed calibration."""
+def event(line: str, response: httpx.Response, progress: type[Progress], answer: type[Answer]) -> Progress | Answer:
+    """One line of a stream."""
     document = json.loads(line)
     if "error" in document:
         raise ServiceError(ProblemDocument(**document["error"]), response.headers.get("X-Request-Id"))
     if "progress" in document:
-        return CalibrationProgress(**document["progress"])
-    return CalibrateResponse.model_validate_json(line)
+        return progress(**document["progress"])
+    return answer.model_validate_json(line)
 
 
 def pause_before_retry(attempt: int, response: httpx.Response | None = None) -> float:

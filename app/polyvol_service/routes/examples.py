@@ -117,3 +117,21 @@ MULTI_ASSET_EXAMPLES = {
         tolerance=1e-3,
     ),
 }
+
+RISK_EXAMPLES = {
+    "hedged": _example(
+        "Puts and the shares that hedge them, in a crash",
+        underlyings={"ACME": {"model": _HESTON, "market": _MARKET}},
+        positions=[
+            {"id": "hedge", "underlying": "ACME", "quantity": 200},
+            {
+                "underlying": "ACME",
+                "quantity": 500,
+                "contract": {"type": "european", "side": "put", "maturity": 0.5, "strikes": [100]},
+            },
+        ],
+        greeks=["delta", "gamma", "vega", "theta"],
+        tenors=[0.25, 0.5, 1],
+        scenarios=[{"name": "crash", "spot": -0.1, "vol": 0.08, "days": 1}],
+    )
+}

@@ -8,11 +8,10 @@ from fastapi import APIRouter, Query, Request, Response
 from polyvol_service.runtime.job import Job
 from polyvol_service.runtime.service import service_of
 from polyvol_service.runtime.settings import Settings
-from polyvol_service.schemas.problems import Problem
 from polyvol_service.schemas.quotes import QuotesResponse
 from polyvol_service.schemas.reading import QuotesQuery
 from polyvol_service.tasks.quotes import Document, read_quotes
-from polyvol_service.web.bodies import read_body
+from polyvol_service.web.bodies import file_body, read_file
 from polyvol_service.web.encoding import encode
 from polyvol_service.web.responses import json_response
 
@@ -27,26 +26,15 @@ maturity,strike,side,bid,ask
 0.5,105,call,3.45,3.55
 0.5,105,put,7.35,7.45
 """
-_BODY = {
-    "required": True,
-    "description": "The file itself: CSV, TSV, JSON or xlsx, gzipped or not. Its kind is told from its bytes",
-    "content": {
-        "text/csv": {"schema": {"type": "string"}, "example": _EXAMPLE},
-        "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
-    },
-}
 
 
 @router.post(
-    "/v1/quotes", response_model=QuotesResponse, summary="Read an option chain", openapi_extra={"requestBody": _BODY}
+    "/v1/quotes", response_model=QuotesResponse, summary="Read an option chain", openapi_extra=file_body(_EXAMPLE)
 )
 async def quotes(query: Annotated[QuotesQuery, Query()], request: Request) -> Response:
     """The market and the out-of-the-money quotes of a chain file, and the reason for every option left out."""
-    if request.headers.get("content-type", "").lower().startswith("multipart/"):
-        detail = "Send the file itself as the body and not a form, as with curl --data-binary @FILE."
-        raise Problem(415, "unsupported_media_type", detail)
     service = service_of(request)
-    work = partial(_answer, await read_body(request), query.build(), service.settings)
+    work = partial(_answer, await read_file(request), query.build(), service.settings)
     return json_response(await service.run_isolated(request, work, is_short=True))
 
 

@@ -78,6 +78,10 @@ class Settings(BaseSettings):
     max_expiries: PositiveInt = 500
     max_unpacked_bytes: PositiveInt = 64 * MEBIBYTE
     max_work: PositiveInt = 3_000_000
+    max_positions: PositiveInt = 100_000
+    max_underlyings: PositiveInt = 1_000
+    max_scenarios: PositiveInt = 2_000
+    max_risk_work: PositiveInt = 10_000_000
 
     quick_threads: PositiveInt = 4
     quick_queue: NonNegativeInt = 512

@@ -110,13 +110,15 @@ def _entry(term: Term) -> Any:
     return {"time": When, "date": Date, "flag": bool}.get(term.kind, number)
 
 
-def _any_on(assets: str) -> Any:
-    schemas = [_schema(kind) for kind in CONTRACTS.values() if kind.assets in (assets, "any")]
+def _any_on(*assets: str) -> Any:
+    schemas = [_schema(kind) for kind in CONTRACTS.values() if kind.assets in (*assets, "any")]
     return Annotated[Union[*schemas], Field(discriminator="type")]
 
 
 if TYPE_CHECKING:
     AnyContract = ContractSchema
     AnyMultiAssetContract = ContractSchema
+    EveryContract = ContractSchema
 else:
     AnyContract, AnyMultiAssetContract = _any_on("one"), _any_on("several")
+    EveryContract = _any_on("one", "several")

@@ -5,7 +5,17 @@ from fastapi_offline import FastAPIOffline
 from starlette.middleware.cors import CORSMiddleware
 
 from polyvol_service import __version__
-from polyvol_service.routes import calibrate, distribution, implied_vol, models, operation, price, quotes, workbench
+from polyvol_service.routes import (
+    calibrate,
+    distribution,
+    implied_vol,
+    models,
+    operation,
+    price,
+    quotes,
+    risk,
+    workbench,
+)
 from polyvol_service.runtime.service import Service
 from polyvol_service.runtime.settings import Settings
 from polyvol_service.server.openapi import describe_problems_and_keys
@@ -21,6 +31,7 @@ _ROUTERS = (
     implied_vol.router,
     quotes.router,
     calibrate.router,
+    risk.router,
     models.router,
     operation.router,
     workbench.router,

@@ -23,6 +23,24 @@ async def read_body(request: Request) -> bytes:
     return await _read(request, dict(request.scope["headers"]), service_of(request).settings.max_body_bytes)
 
 
+async def read_file(request: Request) -> bytes:
+    """The body, where that is a file."""
+    if request.headers.get("content-type", "").lower().startswith("multipart/"):
+        detail = "Send the file itself as the body and not a form, as with curl --data-binary @FILE."
+        raise Problem(415, "unsupported_media_type", detail)
+    return await read_body(request)
+
+
+def file_body(example: str) -> dict[str, Any]:
+    """The `openapi_extra` of a route that takes a file."""
+    content = {
+        "text/csv": {"schema": {"type": "string"}, "example": example},
+        "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
+    }
+    description = "The file itself: CSV, TSV, JSON or xlsx, gzipped or not. Its kind is told from its bytes"
+    return {"requestBody": {"required": True, "description": description, "content": content}}
+
+
 async def _read(request: Request, headers: dict[bytes, bytes], limit: int) -> bytes:
     declared = headers.get(b"content-length", b"")
     if declared.isdigit() and int(declared) > limit:

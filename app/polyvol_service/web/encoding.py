@@ -13,7 +13,7 @@ except ImportError:  # it has no wheel for Python 3.15; pydantic's writer is slo
     orjson = None  # type: ignore[assignment]
 
 # The fields in which NaN stands for "undetermined" or "none", and is sent as null.
-_MAY_BE_NULL = ("implied_vol", "exercise_boundary", "far_exercise_boundary", "exercise_curve")
+_MAY_BE_NULL = ("implied_vol", "exercise_boundary", "far_exercise_boundary", "exercise_curve", "by_position")
 
 
 class NotFinite(ValueError):

@@ -172,7 +172,7 @@ def _check_bulk(schema: type[Schema], body: bytes, settings: Settings) -> Iterat
         block = body[start : start + _BULKY_BYTES // 4]
         braces, commas = braces + block.count(b"{"), commas + block.count(b",")
         yield
-    limits = {"contracts": settings.max_contracts, "quotes": settings.max_quotes}
+    limits = {"contracts": settings.max_contracts, "quotes": settings.max_quotes, "positions": settings.max_positions}
     limits = {field: limit for field, limit in limits.items() if field in schema.model_fields}
     objects = _SPARE_OBJECTS + sum(limits.values())
     if limits and braces > _OBJECTS_PER_ENTRY * objects + MAX_DIVIDENDS:

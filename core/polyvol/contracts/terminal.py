@@ -49,11 +49,15 @@ class _Strip(Dated):
         return _motion(market, claim, has_own_forward=bool(self.forward))
 
     def aged(self, passage: Passage) -> Aged:
-        maturity, market, forward = self.years(passage.market), passage.market, None
-        if self.forward and passage.left(maturity):
-            risky = self.forward - market.pending_dividends(maturity)
-            forward = self.forward + risky * (passage.spot - passage.start) / market.risky_spot
-        return Aged(self._nearer(passage, forward=forward))
+        return Aged(self._nearer(passage, forward=self.forward_after(passage)))
+
+    def forward_after(self, passage: Passage) -> float | None:
+        """Its own forward once the spot has moved. What has expired has none."""
+        maturity, market = self.years(passage.market), passage.market
+        if not self.forward or passage.has_passed(maturity):
+            return None
+        risky = self.forward - market.pending_dividends(maturity)
+        return self.forward + risky * (passage.spot - passage.start) / market.risky_spot
 
     def _claim(self, market: Market, payoff: Payoff) -> Claim:
         return _claim(market, self.years(market), payoff, self.listed_strikes, self.forward)

@@ -66,7 +66,7 @@ class Accrued(Declared):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class _OnVariance(Dated):
+class OnVariance(Dated):
     """With `accrued`, I averages over the time gone as well, and `maturity` is the time that remains."""
 
     strikes: Annotated[ArrayLike, _VARIANCES]
@@ -106,7 +106,7 @@ class _OnVariance(Dated):
         if (largest := greatest(self.listed_strikes)) > _PERCENT_ABOVE:
             notices = (_percentage("strikes", largest, self.strike_example),)
         if past and past.variance > _PERCENT_ABOVE:
-            notices += (_percentage("accrued.variance", past.variance, _OnVariance.strike_example),)
+            notices += (_percentage("accrued.variance", past.variance, OnVariance.strike_example),)
         shift = past.variance * past.years(market) if past else 0.0
         underlying, strikes = IntegratedVariance(max(maturity, _INSTANT)), variances * span
         if shift:
@@ -120,7 +120,7 @@ def _percentage(field: str, value: float, example: str) -> Notice:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class VarianceOption(_OnVariance):
+class VarianceOption(OnVariance):
     """Pays (I − K)⁺ or (K − I)⁺, where I is the average variance, annualised."""
 
     side: Side
@@ -132,7 +132,7 @@ class VarianceOption(_OnVariance):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class VarianceSwap(_OnVariance):
+class VarianceSwap(OnVariance):
     """Pays I − K, where I is the average variance, annualised.
 
     With `observations`, a number of equal periods or a list of their ends, I is the sum of the squared log returns over
@@ -178,7 +178,7 @@ class VarianceSwap(_OnVariance):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class VolatilitySwap(_OnVariance):
+class VolatilitySwap(OnVariance):
     """Pays √I − K, where I is the average variance, annualised."""
 
     strikes: Annotated[ArrayLike, _VOLS]

@@ -9,7 +9,7 @@ import numpy as np
 
 Cell = str | float | date | datetime | None
 
-_LONGEST_TEXT = 200  # nothing that the reader looks for is longer, and patterns stay fast on short text
+LONGEST_TEXT = 200  # nothing that the reader looks for is longer, and patterns stay fast on short text
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _MISSING = frozenset(
     ("", "-", "--", "---", "–", "—", ".", "n/a", "na", "n.a.", "nan", "nat", "none", "null", "<na>", "#n/a", "#n/a n/a")
@@ -19,7 +19,7 @@ _MISSING = frozenset(
 def to_cell(value: object) -> Cell:
     """Trim and normalise a value. Every spelling of "missing" becomes None."""
     if isinstance(value, str):
-        text = value.strip()[:_LONGEST_TEXT]
+        text = value.strip()[:LONGEST_TEXT]
         if not (text.isascii() and text.isprintable()):
             words = unicodedata.normalize("NFKC", _COLOUR_CODE.sub("", text)).split()
             text = "".join(filter(str.isprintable, " ".join(words))).strip()

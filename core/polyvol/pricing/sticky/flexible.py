@@ -104,7 +104,7 @@ def coordinates(process: Process) -> Coordinates:
     ]
     rows, columns, blocks = [], [], []
     for path, owner, parameters in owners:
-        for name, (allowed, _, _) in parameters.items():
+        for name, (allowed, *_) in parameters.items():
             value, is_bounded = getattr(owner, name), (allowed.low, allowed.high) in _BOUNDED
             if isinstance(value, tuple) or not _is_free(owner, name, value):
                 continue

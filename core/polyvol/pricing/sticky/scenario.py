@@ -86,7 +86,7 @@ class MovedSmile(NamedTuple):
         result = valuation_for(setting, contract).result()
         replica = replica_of(setting, contract, result)
         if result.maturity:
-            self._check(result.maturity)
+            self.check(result.maturity)
             result.warnings += model.notices(result.maturity, replica.exposure if replica else 1.0)
         if replica:
             in_model = ClaimValuation(setting.for_reference(), replica.contract).result().price
@@ -109,14 +109,14 @@ class MovedSmile(NamedTuple):
         moves = np.sqrt(np.mean((target - matching.vols) ** 2, axis=1))
         return MovedModel(matching.process_at(u), matching.expiries, misses, moves)
 
-    def _check(self, left: float) -> None:
+    def check(self, left: float) -> None:
         expiry = left + self.years
         if self.shift and implied_vols(self.setting, expiry, np.ones(1))[0] + self.shift.at(expiry) <= 0:
             raise PricingError("vol_below_zero", f"The vol at the money at {expiry:.4g} years would not be above 0.")
 
     def _exactly(self, contract: Contract, today: AnyContract | None = None) -> Floats:
         setting, claim = self.setting, contract.claim(self.market)
-        self._check(claim.maturity)
+        self.check(claim.maturity)
         expiry = claim.maturity + self.years
         before = Forward.of(setting.market, expiry)
         if isinstance(today, ON_ONE_PRICE):

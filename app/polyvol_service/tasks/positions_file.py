@@ -1,0 +1,119 @@
+"""A file of positions, from its bytes to the positions of a risk request. Files and cells are read as a chain's are."""
+
+import json
+import re
+from collections.abc import Iterator
+
+from pydantic import ValidationError
+
+import polyvol as pv
+from polyvol.chains.files.unpack import read_tables
+from polyvol.chains.options import LimitExceeded, ReadLimits
+from polyvol.chains.text.cells import Cell, show
+from polyvol.checkpoint import Checkpoint, never_stop
+from polyvol_service.runtime.settings import Settings
+from polyvol_service.schemas.problems import MOST_FAULTS, Fault, check_limit, invalid
+from polyvol_service.schemas.risk import MOST_POSITIONS, Position, PositionsQuery
+from polyvol_service.tasks.position_rows import FIELDS, Document, RowReader, field_named
+from polyvol_service.web.faults import faults
+
+_TITLE_ROWS = 20  # above the headings, at most
+_ROWS_PER_CHECKPOINT = 500
+
+
+def read_positions(
+    data: bytes,
+    query: PositionsQuery,
+    limits: Settings | None,
+    checkpoint: Checkpoint = never_stop,
+    *,
+    needs_underlying: bool = True,
+) -> Document:
+    """The answer of /v1/positions. Raises a 422 that names each faulty row. The command line has no `limits`."""
+    most = limits.max_positions if limits else MOST_POSITIONS
+    unused: dict[str, None] = {}
+    try:
+        allowed = ReadLimits(limits.max_unpacked_bytes, most) if limits else ReadLimits()
+        rows = list(_json_rows(data, unused) or _table_rows(data, allowed, checkpoint, unused))
+    except LimitExceeded as error:
+        setting = "POSITIONS" if error.limit == "options" else "UNPACKED_BYTES"
+        raise invalid([Fault("file", f"is too large (POLYVOL_MAX_{setting})")], "limit_exceeded") from None
+    check_limit("file", len(rows), most, "positions", "max_positions")
+    if not rows:
+        raise pv.InvalidInput("file", "has no positions. Its headings must include `quantity`")
+    reader, positions, found = RowReader([row for _, row in rows], query), [], list[Fault]()
+    for count, (place, row) in enumerate(rows):
+        if not count % _ROWS_PER_CHECKPOINT:
+            checkpoint()
+        try:
+            positions.append(position := reader.position(row, place))
+            is_named = needs_underlying or "underlyings" in position
+            Position.model_validate(position if is_named else {"underlying": "any"} | position).build()
+        except pv.InvalidInput as error:
+            found.append(Fault(f"{place}: {_heading(error.field)}", error.reason))
+        except ValidationError as error:
+            found += [Fault(f"{place}: {_heading(field)}", text) for field, text in faults(error.errors(), position)]
+        if len(found) >= MOST_FAULTS:
+            break
+    if found:
+        raise invalid(found)
+    if unused:
+        reader.warn(
+            "unused_columns", f"These columns are not read: {', '.join(map(show, list(unused)[:MOST_FAULTS]))}."
+        )
+    return {"positions": positions, "warnings": [{"code": code, "message": x} for code, x in reader.warnings.items()]}
+
+
+def _json_rows(data: bytes, unused: dict[str, None]) -> list[tuple[str, Document]]:
+    """A list of positions, or an object that holds one, such as a request. Empty for any other file."""
+    try:
+        document = json.loads(data)
+    except (ValueError, RecursionError):
+        return []
+    entries = document.get("positions") if isinstance(document, dict) else document
+    if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+        return []
+    named = ({field_named(name) or unused.setdefault(name): x for name, x in entry.items()} for entry in entries)
+    rows = ({name: value for name, value in entry.items() if name and value not in (None, "")} for entry in named)
+    return [(f"positions[{index}]", row) for index, row in enumerate(rows)]
+
+
+def _table_rows(
+    data: bytes, limits: ReadLimits, checkpoint: Checkpoint, unused: dict[str, None]
+) -> Iterator[tuple[str, Document]]:
+    """The rows below the headings, in every sheet that has them."""
+    tables = read_tables(data, limits, checkpoint)
+    for table in tables:
+        titles = enumerate(table.rows[:_TITLE_ROWS])
+        start = next((at for at, row in titles if "quantity" in map(field_named, row.cells)), None)
+        if start is None:
+            continue
+        headings = table.rows[start].cells
+        fields = _fields(headings)
+        unused.update(
+            (str(heading), None) for heading, field in zip(headings, fields, strict=True) if heading and not field
+        )
+        for number, cells in table.rows[start + 1 :]:
+            place = f"{table.name} row {number}" if len(tables) > 1 else f"row {number}"
+            if any(cell is not None for cell in cells[len(fields) :]):
+                raise pv.InvalidInput(place, "has more cells than headings. Put a list, or 1,000, in double quotes")
+            yield place, {field: cell for field, cell in zip(fields, cells, strict=False) if field and cell is not None}
+
+
+def _fields(headings: list[Cell]) -> list[str]:
+    """A field's own name wins over another word for it."""
+    fields = [field_named(heading) for heading in headings]
+    for field in {*fields} - {""}:
+        rivals = [at for at, each in enumerate(fields) if each == field]
+        own = [at for at in rivals if str(headings[at]).lower() in FIELDS] or rivals
+        if len(own) > 1:
+            raise pv.InvalidInput(
+                "file", f"has several columns for `{field}`: {', '.join(show(headings[at]) for at in own)}"
+            )
+        for at in {*rivals} - {*own}:
+            fields[at] = ""
+    return fields
+
+
+def _heading(field: str) -> str:
+    return re.sub(r"^strikes(\[0])?", "strike", field.removeprefix("contract."))

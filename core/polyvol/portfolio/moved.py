@@ -1,0 +1,81 @@
+"""One underlying after a shock, under each basis."""
+
+import math
+from dataclasses import fields, is_dataclass, replace
+from typing import Any
+
+from polyvol.errors import InvalidInput, Notice, PricingError
+from polyvol.lazy import cached_property
+from polyvol.market import Market
+from polyvol.models import Process, Steps
+from polyvol.moves import Move
+from polyvol.portfolio.scenario import NO_SHIFT, Senseless, Shock
+from polyvol.pricing.families import valuation_for
+from polyvol.pricing.result import Result
+from polyvol.pricing.setting import Setting
+from polyvol.pricing.sticky.scenario import MovedSmile
+
+
+class MovedUnderlying:
+    """Its model is moved only when a contract needs it."""
+
+    def __init__(self, today: Setting, shock: Shock) -> None:
+        self.today, self.shock, self.market = today, shock, shock.market(today.market)
+        shift = None if shock.shift == NO_SHIFT else shock.shift
+        self.smile = None if today.basis == "model" else MovedSmile(today, self.market, shift, shock.years)
+
+    @cached_property
+    def process(self) -> Process:
+        return self.smile.model().process if self.smile else _with_vol_moved(self.today, self.shock)
+
+    def price(self, contract: Any, unaged: Any) -> Result:
+        """Of a contract on this one asset. What has expired is worth the same in any model."""
+        self.today.checkpoint()
+        left = self.market.years_to(contract.end)
+        if self.smile and left > 0:
+            self.check(left)
+            return self.smile.price(contract, unaged)
+        process = self.process if left > 0 else self.today.process
+        return valuation_for(self.today._replace(process=process, market=self.market), contract).result()
+
+    def check(self, left: float) -> None:
+        """Raise Senseless if the vol at the money falls below zero for a contract with these years `left`."""
+        try:
+            if self.smile:
+                self.smile.check(left)
+        except PricingError as error:
+            if error.code == "vol_below_zero":
+                raise Senseless(error.code, error.message) from None
+            raise
+
+    def notices(self, left: float) -> list[Notice]:
+        """For a contract on several assets, all of which rests on the model."""
+        self.check(left)
+        return self.smile.model().notices(left, 1.0) if self.smile else []
+
+
+def _with_vol_moved(today: Setting, shock: Shock) -> Process:
+    """Under the basis `model`, today's volatility moves as it does for vega, and the steps draw nearer."""
+    process, change = today.process, float(shock.shift.at(0.0))
+    if any(shock.shift.skews):
+        raise Senseless("needs_sticky_basis", "`skew` moves implied vols, so it needs a sticky `basis`.")
+    if change:
+        if (vol := math.sqrt(sum(process.spot_variances()))) + change < 0:
+            raise Senseless("vol_below_zero", f"`vol` = {change:g} takes today's volatility of {vol:.2%} below zero.")
+        steps = (change * (first + change * second / 2) for first, second in process.states_per_vol)
+        try:
+            process = Move.of_rows((each.first_row for each in process.factors), steps).process(process)
+        except InvalidInput as error:
+            raise Senseless("vol_out_of_range", f"After the move, `{error.field}` {error.reason}.") from None
+    return _nearer(process.model, today.market, shock.years).process() if shock.years else process
+
+
+def _nearer(part: Any, market: Market, years: float) -> Any:
+    """A model, or any part of one, with its steps that much nearer."""
+    if isinstance(part, Steps):
+        return Steps(times=[market.years_to(when) - years for when in part.times], values=part.values)
+    if isinstance(part, tuple):
+        return tuple(_nearer(each, market, years) for each in part)
+    if not (is_dataclass(type(part)) and part.steps()):
+        return part
+    return replace(part, **{each.name: _nearer(getattr(part, each.name), market, years) for each in fields(part)})

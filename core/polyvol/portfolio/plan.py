@@ -1,0 +1,85 @@
+"""The work, cut into pieces. What shares an expansion or a moved model stays in one piece, and so in one cache."""
+
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from polyvol.portfolio.europeans import has_formula
+from polyvol.portfolio.positions import Lot, Names
+from polyvol.portfolio.scenario import Shock
+
+# A unit of work is about a millisecond in a fitted model of two factors.
+_PER_LOT = {"series": 1.0, "grid": 50.0, "paths": 200.0}
+_PER_POSITION, _PER_FORMULA, _PER_MOVE = 2e-3, 5e-5, 50.0  # a further strike, Black's formula, and a moved model
+_TODAY = 3  # prices, for the sake of their Greeks
+_PIECE = 1_000  # long beside sending a piece to a worker, and short beside a deadline
+
+
+@dataclass
+class Piece:
+    names: Names
+    lots: list[Lot]
+    shocks: list[tuple[Shock, ...]]  # one for each name; none for today's values
+    cost: float
+    found: Any = None
+
+
+def count_work(lots: Sequence[Lot], scenarios: int, tenors: int, basis: str) -> int:
+    """An upper estimate, which takes no time to make."""
+    moves = sum(map(len, {lot.names for lot in lots})) * _PER_MOVE
+    each = sum(_PER_FORMULA * lot.places.size if has_formula(lot, basis) else _cost(lot) for lot in lots)
+    return round((_TODAY + tenors) * sum(map(_cost, lots)) + scenarios * (moves + each))
+
+
+def pieces_for_today(lots: Mapping[Names, list[Lot]]) -> Iterator[Piece]:
+    for names, own in lots.items():
+        for some, cost in _in_pieces(own, _TODAY):
+            yield Piece(names, some, [], cost)
+
+
+def pieces_for_scenarios(
+    lots: Mapping[Names, list[Lot]], shocks: Sequence[tuple[Names, tuple[Shock, ...]]], basis: str
+) -> Iterator[Piece]:
+    """Formulas first, and then in the order of the scenarios, so that a run that is stopped has finished some."""
+    by_names: dict[Names, list[tuple[Shock, ...]]] = {}
+    by_model: dict[tuple[Names, Hashable], list[tuple[Shock, ...]]] = {}
+    for names, each in shocks:
+        by_names.setdefault(names, []).append(each)
+        by_model.setdefault((names, tuple(_of_model(shock, basis) for shock in each)), []).append(each)
+    for names, ladder in by_names.items():
+        if plain := [lot for lot in lots[names] if has_formula(lot, basis)]:
+            cost = 0.1 + sum(lot.places.size for lot in plain) * _PER_FORMULA
+            for start in range(0, len(ladder), rungs := max(int(_PIECE / cost), 1)):
+                yield Piece(names, plain, some := ladder[start : start + rungs], cost * len(some))
+    others = {names: [lot for lot in own if not has_formula(lot, basis)] for names, own in lots.items()}
+    for (names, _), alike in by_model.items():
+        # Those after the first mostly find their solutions in the cache.
+        for part, cost in _in_pieces(others[names], 1 + (len(alike) - 1) / 10):
+            yield Piece(names, part, alike, cost)
+
+
+def _of_model(shock: Shock, basis: str) -> Hashable:
+    """What the moved model depends on."""
+    return shock if basis == "sticky_strike" else (shock.shift, shock.years)
+
+
+def _cost(lot: Lot) -> float:
+    return _PER_LOT["series" if lot.contract is None else lot.contract.engine] + _PER_POSITION * lot.places.size
+
+
+def _in_pieces(lots: Iterable[Lot], repeats: float) -> Iterator[tuple[list[Lot], float]]:
+    """Lots that end together share their expansions, so those are parted only if they are many."""
+    by_end: dict[Hashable, list[Lot]] = {}
+    for lot in lots:
+        by_end.setdefault(lot.contract and lot.contract.end, []).append(lot)
+    some: list[Lot] = []
+    cost = 0.0
+    for together in by_end.values():
+        for lot in together:
+            some.append(lot)
+            cost += repeats * _cost(lot)
+            if cost > (_PIECE if lot is together[-1] else 2 * _PIECE):
+                yield some, cost
+                some, cost = [], 0.0
+    if some:
+        yield some, cost
