@@ -7,8 +7,11 @@ import pytest
 from scipy.special import ndtr
 
 import polyvol as pv
+from polyvol.checkpoint import never_stop
 from polyvol.moves import VolShift
+from polyvol.pricing.cache import Cache
 from polyvol.pricing.greeks import GREEKS, Bucket
+from polyvol.pricing.setting import DEFAULT_OPTIONS, Setting
 from polyvol.pricing.sticky.scenario import MovedSmile, implied_vols
 from tests.core.support import EQUITY, black_put, build, build_market, heston_puts, reference
 
@@ -35,7 +38,9 @@ def greeks_of(model, market, contract, basis="sticky_strike", names=tuple(GREEKS
 
 
 def setting_of(model, market, basis):
-    return PRICER.setting(model, market, basis=basis)
+    return Setting(
+        Cache(2**28), model.process(market), market, "auto", 1e-4, DEFAULT_OPTIONS, False, 0, never_stop, basis
+    )
 
 
 def assert_near(got, expected, share):
@@ -179,7 +184,9 @@ def test_small_moves_agree_with_the_greeks(model, basis):
         contract = pv.ForwardStart(side="call", start=0.3 - years, maturity=0.8 - years, strikes=[0.9, 1.0])
         return MovedSmile(setting, replace(PLAIN, spot=100 + spot), VolShift((vol,)), years).price(contract).price
 
-    found = greeks_of(model, PLAIN, pv.ForwardStart(side="call", start=0.3, maturity=0.8, strikes=[0.9, 1.0]), basis, names)
+    found = greeks_of(
+        model, PLAIN, pv.ForwardStart(side="call", start=0.3, maturity=0.8, strikes=[0.9, 1.0]), basis, names
+    )
     for spot, vol, years in [(0.5, 0.0, 0.0), (-0.5, 0.0, 0.0), (0.0, 0.01, 0.0), (0.0, 0.0, 1e-3)]:
         terms = spot, spot**2 / 2, vol, vol**2 / 2, years
         foreseen = sum(found[name] * term for name, term in zip(names, terms, strict=True))
@@ -192,7 +199,9 @@ def test_a_moved_model_has_the_moved_smile():
     for expiry in (0.15, 0.4, 1.2):
         strikes = market.forward(expiry - 0.02) * np.exp(expiry**0.5 * np.array([-0.3, 0.0, 0.15]))
         before = PRICER.price(FITTED, MARKET, pv.European(side="put", maturity=expiry, strikes=strikes))
-        after = PRICER.price(model.process.model, market, pv.European(side="put", maturity=expiry - 0.02, strikes=strikes))
+        after = PRICER.price(
+            model.process.model, market, pv.European(side="put", maturity=expiry - 0.02, strikes=strikes)
+        )
         expected = before.implied_vol + shift.at(expiry, np.log(strikes / after.forward))
         np.testing.assert_allclose(after.implied_vol, expected, atol=0.005)
 
@@ -230,7 +239,9 @@ def test_a_skew_that_a_flat_model_cannot_take_on_is_flagged():
 def test_greeks_are_smooth_in_spot_and_time_and_the_same_on_every_run():
     def greeks(pricer, spot, maturity):
         contract = pv.Asian(side="call", average="geometric", fixings=[0.1, 0.3, maturity], strikes=[100])
-        found = pricer.price(FITTED, replace(PLAIN, spot=spot), contract, greeks=["delta", "vega"], basis="sticky_strike")
+        found = pricer.price(
+            FITTED, replace(PLAIN, spot=spot), contract, greeks=["delta", "vega"], basis="sticky_strike"
+        )
         return np.concatenate(list(found.greeks.values()))
 
     values = np.array([greeks(PRICER, 100 + 0.02 * n, 0.5 + n / 365) for n in range(-2, 3)])  # across a tenor
