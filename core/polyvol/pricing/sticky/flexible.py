@@ -27,6 +27,7 @@ _BOUNDED = ((-1.0, 1.0), (0.0, 1.0))  # a correlation and a probability move in 
 # log of time. Among moves that match the smile equally well, that picks the smooth one.
 _COMMON, _MEMORY = 0.5, 1.0
 _SHORT_STEPS_POWER = 0.25  # within a year, a step moves more freely by its time to minus this power
+_SPEED_FREEDOM = 20.0  # and a speed by this factor: it alone can follow a shift at one tenor, and it bends no smile
 _PROBE = 1e-3  # a parameter that cannot move this far both ways is held
 
 
@@ -115,6 +116,7 @@ def coordinates(process: Process) -> Coordinates:
             columns += [(each, low, width) for each in steps.values]
             gaps = np.abs(np.subtract.outer(*[np.log(np.array(steps.times, float))] * 2))
             own = np.array(steps.times, float).clip(max=1.0) ** -_SHORT_STEPS_POWER
+            own *= _SPEED_FREEDOM if owner is model else 1.0
             blocks.append(np.linalg.cholesky(_COMMON + (1 - _COMMON) * np.outer(own, own) * np.exp(-gaps / _MEMORY)))
     values, lows, widths = np.array(columns).reshape(-1, 3).T
     return Coordinates(rows, values, lows, widths, block_diag(*blocks) if blocks else np.empty((0, 0)))
