@@ -1,22 +1,22 @@
 """One reading of a file's tables under one set of options, from the listing to the quotes."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
 
 from polyvol.calibration.screening import REASONS
-from polyvol.chains import cautions, deltas, forwards, parity, selection, snapshot, units, venues
+from polyvol.chains import cautions, deltas, forwards, selection, snapshot, units
 from polyvol.chains.clock import settle_times
-from polyvol.chains.curves import market_through
+from polyvol.chains.curves import steady_market
 from polyvol.chains.evidence import Verdict, check_reading
 from polyvol.chains.files.table import Table
-from polyvol.chains.findings import Findings, Source
+from polyvol.chains.findings import Findings
 from polyvol.chains.gather import list_options
-from polyvol.chains.listing import Listing, Option, kept
+from polyvol.chains.listing import Listing, kept
 from polyvol.chains.options import ReadLimits
-from polyvol.chains.terms import Term, group_by_maturity
+from polyvol.chains.terms import Term, group_by_maturity, table_of
 from polyvol.chains.text.numbers import scaled
 from polyvol.checkpoint import Checkpoint
 from polyvol.market import Market
@@ -48,18 +48,17 @@ def attempt(tables: list[Table], findings: Findings, limits: ReadLimits, checkpo
     today = Market(spot=spot, dividends=dividends, valuation_time=now)
     in_coin = units.settle_units(terms, listing.options, spot, findings)
     cautions.check_stated_forwards(terms, spot, findings)
-    american = _is_american(terms, in_coin, findings)
     if in_coin:
-        forwards.settle_in_coin(terms, today)
+        today = forwards.settle_in_coin(terms, today, findings)
     else:
-        forwards.settle_in_cash(terms, today, listing.titles, american, findings, checkpoint)
-    cautions.check_forwards(terms, spot, findings)
+        today = forwards.settle_in_cash(terms, today, listing.titles, findings, checkpoint)
+    cautions.check_forwards(terms, today.spot, findings)
     for term in terms:
         _place_strikes(term, spot, findings)
     _require_quotes(listing, findings)
-    market = market_through(today, *np.array([(term.maturity, term.forward, term.discount) for term in terms]).T)
+    market = replace(steady_market(today, *table_of(terms)), spot=findings.values["spot"])
     checkpoint()
-    selection.choose_quotes(terms, market, american, findings, checkpoint)
+    selection.choose_quotes(terms, market, findings, checkpoint)
     _require_quotes(listing, findings)
     terms = [term for term in terms if kept(term.options)]
     rough_vols = listing.dialect.rough_vols
@@ -110,31 +109,6 @@ def _require_quotes(listing: Listing, findings: Findings) -> None:
     example = next(option for option in listing.options if option.reason == counts[0][0])
     tally = ", ".join(f"{count} {reason}" for reason, count in counts)
     findings.refuse("file", f"has no usable quote ({tally}). Row {example.row}: {example.message}")
-
-
-def _is_american(terms: list[Term], in_coin: bool, findings: Findings) -> bool:
-    """As the user says, else the file, else the venue, else the prices of deep puts."""
-    if given := findings.given("exercise"):
-        return given == "american"
-    american, source = Counter(_style(option) for term in terms for option in kept(term.options)).most_common(1)[0][0]
-    if american is None:
-        american = not in_coin and sum(parity.shows_early_exercise(t.pairs()) for t in terms) >= min(2, len(terms))
-        source = "inferred" if american else "assumed"
-    findings.settle("exercise", "american" if american else "european", source)
-    advice = ["These options are read as American. Give exercise if they are not."] if source != "file" else []
-    if "dividends" not in findings.options:
-        advice.append("Cash dividends count as a yield, which misses the early exercise of calls: give dividends.")
-    if american and advice:
-        findings.warn("likely_american", " ".join(advice))
-    return american
-
-
-def _style(option: Option) -> tuple[bool | None, Source]:
-    if option.american is not None:
-        return option.american, "file"
-    if option.venue:
-        return venues.is_american(option.venue, option.root), "venue"
-    return None, "assumed"
 
 
 def _place_strikes(term: Term, spot: float, findings: Findings) -> None:

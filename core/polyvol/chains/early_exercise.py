@@ -1,138 +1,142 @@
-"""Put-call parity for American options.
+"""What put-call parity gives if a chain is European, and if it is American.
 
-Parity holds for Europeans only, so the early-exercise premium comes out of each call and put first:
+Parity holds for Europeans only, so the early-exercise premium comes out of each American call and put first:
 
     (call − its premium) − (put − its premium) = D·(F − K).
 
 Both premiums at a strike are Black-Scholes' at the vol of the option that is out of the money there. They depend on the
-rates and forwards that parity is to give, so the two are found in turn until they agree.
+rates, forwards and dividends that parity is to give, so the two are found in turn until they agree.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from polyvol.arrays import Floats
+from polyvol.arrays import Floats, Integers
 from polyvol.black import american_prices, american_vols
-from polyvol.chains import parity
-from polyvol.chains.parity import Pairs
+from polyvol.chains import curves, parity
+from polyvol.chains.parity import Estimate, Pairs
 from polyvol.checkpoint import Checkpoint
-from polyvol.market import Market
+from polyvol.market import Dividend, Market
 
-_MOST_PAIRS = 16  # of one expiry: premiums are smooth in the strike, and each costs two American prices a pass
+_NODES = 16  # of one expiry: premiums are smooth in the strike, and each costs two American prices a pass
 # Parity with the premiums left in understates the rate, often below zero, where puts have no premium to take out.
-_FIRST_RATE = 0.03
-_MOST_PASSES = 12
-_SETTLED = 2e-6  # change in the log of a discount factor or a forward
-_LARGEST_LEAP = 5.0  # in steps of the plain iteration
-_WIDEST_CARRY = 5.0
-_YIELDS = (-0.01, 0.1)  # to the nearest expiry; beyond these it is the spot that is off
-_SHORT = 0.1  # years; a forward so near tells the spot better than the file does
-_CLEARLY_STRAIGHTER = 0.5
+FIRST_RATE = 0.03
+_MOST_PASSES = 10
+_SETTLED, _ROUGHLY_SETTLED = 2e-6, 1e-4  # change in the log of a discount factor or a forward
+_NOISE, _NARROWEST = 0.15, 2e-4  # a mid's noise over its spread, and a single price's spread over the spot
 # On binomial chains with quarterly dividends that are not given, a slope is off by about this much times their yield.
 _BIAS_PER_YIELD, _HIGHEST_YIELD = 0.4, 0.05
+_FEEDBACK = 1.5  # a higher rate takes out more premium, which gives a higher rate: noise grows by about this
+_LARGEST_LEAP = 5.0  # in steps of the plain iteration
+_WIDEST_CARRY = 5.0
+_SMALLEST_DIVIDEND, _MOST_PAID = 1e-3, 0.5  # of the spot: one, and all together
 
 
-def european_pairs(
-    quoted: list[Pairs], times: list[float], today: Market, rates: Sequence[float | None], checkpoint: Checkpoint
-) -> tuple[list[Pairs], float]:
-    """The pairs of each expiry as Europeans, and the bias that may be left in their slopes.
+class Implied(NamedTuple):
+    """One explanation of the quotes. Rates and forwards have an entry for each expiry."""
 
-    `rates` has those that are known, and `today` any cash dividends.
-
-    Only strikes up to the money are used. Above it a put is mostly its exercise value, which hides the rate.
-    """
-    pairs = [parity.below_the_money(each) for each in quoted]
-    used = [index for index, each in enumerate(pairs) if each.strike.size]
-    if not used:
-        return pairs, 0.0
-    chain = _Chain([pairs[i] for i in used], np.array(times)[used], [rates[i] for i in used], today, checkpoint)
-    state = chain.solve(chain.quoted, [_FIRST_RATE] * len(used))
-    before: tuple[Floats, Floats] | None = None
-    for _ in range(_MOST_PASSES):
-        corrected = chain.without_premiums(state)
-        estimates = [parity.fit_discount(each, chain.bias(state)) for each in corrected]
-        following = chain.solve(corrected, parity.pooled_rates(chain.times.tolist(), estimates) or [0.0] * len(used))
-        step = following - state
-        if not np.abs(step).max() > _SETTLED:
-            break
-        state, before = _leap(following, step, before), (following, step)
-    if _CLEARLY_STRAIGHTER * _bend(corrected) > _bend(chain.quoted):  # the prices themselves are European
-        return pairs, 0.0
-    for index, each in zip(used, corrected, strict=True):
-        pairs[index] = each
-    return pairs, chain.bias(state)
+    own_rates: list[Estimate | None]
+    rates: Floats
+    rate_error: float
+    forwards: list[Estimate]
+    losses: Floats  # Cauchy's, ln(1 + (miss / noise)²), of parity at a sample of all the strikes
+    phase: float | None = None  # where cash dividends are estimated: how far between two expiries they go ex
 
 
-def _leap(following: Floats, step: Floats, before: tuple[Floats, Floats] | None) -> Floats:
-    """A secant step for each expiry (Anderson's mixing with one earlier pass): alone, the passes settle slowly."""
-    if before is None:
-        return following
-    change = step - before[1]
-    share = np.nan_to_num((step * change).sum(axis=0) / (change * change).sum(axis=0))
-    return following - np.clip(share, -_LARGEST_LEAP, 1) * (following - before[0])
+class PairedChain:
+    """The expiries that have pairs. `today` has any given dividends. In `stated` rates, NaN is one to be found."""
 
+    def __init__(self, quoted: list[Pairs], times: Floats, today: Market, checkpoint: Checkpoint) -> None:
+        self.quoted = [*map(parity.without_wings, quoted)]
+        self.times, self.today, self._checkpoint = times, today, checkpoint
+        self._nodes = [np.unique(np.linspace(0, each.put.size - 1, _NODES).round().astype(int)) for each in self.quoted]
 
-def _bend(pairs: list[Pairs]) -> float:
-    """How far call − put is from a straight line in the strike."""
-    total = 0.0
-    for each in pairs:
-        if each.strike.size > 2:
-            x, y = each.strike - each.strike.mean(), each.difference - each.difference.mean()
-            total += float(np.abs(y - x * (x @ y) / (x @ x)).mean())
-    return total
+    def european(self, stated: Floats | float) -> Implied:
+        return self._fit(self.quoted, stated)
 
+    def american(self, stated: Floats | float, phase: float | None = None, first_rate: float = FIRST_RATE) -> Implied:
+        """With a `phase` the passes may not settle, and the best one counts."""
+        passes = [self._fit(self.quoted, np.where(np.isnan(stated), first_rate, stated))]
+        state = self._state(passes[0])
+        before: tuple[Floats, Floats] | None = None
+        for _ in range(_MOST_PASSES):
+            bias = (
+                0 if self.today.dividends else _BIAS_PER_YIELD * np.clip(self.yield_of(passes[-1]), 0, _HIGHEST_YIELD)
+            )
+            passes.append(self._fit(self._without_premiums(state, phase), stated, bias, phase))
+            step = (following := self._state(passes[-1])) - state
+            if not np.abs(step).max() > (_SETTLED if phase is None else _ROUGHLY_SETTLED):
+                break
+            state, before = _leap(following, step, before), (following, step)
+        found = passes[-1] if phase is None else min(passes[1:], key=lambda each: each.losses.sum())
+        return found._replace(rate_error=_FEEDBACK * found.rate_error)
 
-class _Chain:
-    """The expiries that have pairs. A state has two rows: ln D, and ln(F / spot)."""
+    def yield_of(self, implied: Implied) -> float:
+        """To the last expiry, beyond any given dividends."""
+        return curves.payouts(self.today, self.times, *np.exp(self._state(implied)))[-1] / self.times[-1]
 
-    def __init__(
-        self, quoted: list[Pairs], times: Floats, rates: list[float | None], today: Market, checkpoint: Checkpoint
-    ) -> None:
-        self.quoted, self.times, self.rates, self.today, self.checkpoint = quoted, times, rates, today, checkpoint
-        nodes = [
-            each.where(np.unique(np.linspace(0, each.strike.size - 1, _MOST_PAIRS).round().astype(int)))
-            for each in quoted
-        ]
-        self.expiry = np.repeat(np.arange(len(nodes)), [each.strike.size for each in nodes])
-        self.nodes = Pairs(*map(np.concatenate, zip(*nodes, strict=True)))
+    def _fit(
+        self, pairs: list[Pairs], stated: Floats | float, bias: float = 0.0, phase: float | None = None
+    ) -> Implied:
+        own = [*map(parity.rate_of, self.times.tolist(), map(parity.fit_discount, pairs))]
+        rates, error = curves.smooth_rates(self.times, own, bias)
+        # Below zero the forwards would show no dividends, whose early exercise is what took the rate there.
+        rates = np.where(np.isnan(stated), rates if phase is None else rates.clip(0), stated)
+        discounts = np.exp(-(rates * self.times).clip(-_WIDEST_CARRY, _WIDEST_CARRY))
+        forwards = [*map(parity.fit_forward, pairs, discounts)]
+        (strike, difference, spread, _), expiry = self._at_nodes(pairs)
+        misses = difference - discounts[expiry] * (np.array(forwards)[expiry, 0] - strike)
+        losses = np.log1p((misses / (_NOISE * np.maximum(spread, _NARROWEST * self.today.spot))) ** 2)
+        return Implied(own, rates, error, forwards, np.nan_to_num(losses, posinf=0), phase)
 
-    def bias(self, state: Floats) -> float:
-        """Calls are exercised before cash dividends, which a yield misses. Short expiries then borrow their rates."""
-        paid = -float(state[:, -1].sum() / self.times[-1])
-        return 0.0 if self.today.dividends else _BIAS_PER_YIELD * min(max(paid, 0.0), _HIGHEST_YIELD)
+    def _at_nodes(self, pairs: list[Pairs]) -> tuple[Pairs, Integers]:
+        expiry = np.repeat(np.arange(len(pairs)), [each.size for each in self._nodes])
+        return Pairs(*np.hstack([*map(Pairs.where, pairs, self._nodes)])), expiry
 
-    def solve(self, pairs: list[Pairs], free: list[float]) -> Floats:
-        """The state at the rates `free`, wherever none is known."""
-        logs = -self.times * [found if known is None else known for known, found in zip(self.rates, free, strict=True)]
-        logs = logs.clip(-_WIDEST_CARRY, _WIDEST_CARRY)
-        forwards = np.array([parity.fit_forward(each, math.exp(log)) for each, log in zip(pairs, logs, strict=True)])
-        return np.array([logs, np.nan_to_num(np.log(forwards / self.today.spot)).clip(-_WIDEST_CARRY, _WIDEST_CARRY)])
+    def _state(self, implied: Implied) -> Floats:
+        """Two rows: ln F and ln D."""
+        logs = np.log([each.value / self.today.spot for each in implied.forwards]), -implied.rates * self.times
+        return np.nan_to_num(logs).clip(-_WIDEST_CARRY, _WIDEST_CARRY) + np.log([[self.today.spot], [1]])
 
-    def _in_step(self, state: Floats) -> Market:
-        """A spot that is stale, or typed roughly, would pass for a huge yield, and that for early exercise."""
-        time, (log_discount, log_growth) = float(self.times[0]), state[:, 0].clip(-_WIDEST_CARRY, _WIDEST_CARRY)
-        unpaid = replace(self.today, rate=min(max(-log_discount / time, -1.0), 1.0)).forward(time)
-        paid = math.log(unpaid / self.today.spot) - log_growth
-        excess = paid - (time > _SHORT) * min(max(paid, _YIELDS[0] * time), _YIELDS[1] * time)
-        dividends = self.today.spot - self.today.risky_spot
-        return replace(self.today, spot=self.today.risky_spot * math.exp(-excess) + dividends)
+    def _market(self, state: Floats, phase: float | None) -> Market:
+        """With a `phase`, what is paid out between two expiries is paid in cash, once a quarter."""
+        market = curves.in_step(self.today, self.times, curves.payouts(self.today, self.times, *np.exp(state)))
+        if phase is None:  # the rate discounts any given dividends
+            return replace(market, rate=np.clip(-state[1, -1] / self.times[-1], -1, 1))
+        dividends, start, so_far = [], 0.0, 0.0
+        for end, paid in zip(self.times, 1 - np.exp(state.sum(axis=0)) / market.spot, strict=True):
+            count = math.ceil((end - start) / curves.QUARTER)
+            if (amount := (min(paid, _MOST_PAID) - so_far) / count) > _SMALLEST_DIVIDEND:
+                dates = start + (np.arange(count) + phase) / count * (end - start)
+                dividends += [Dividend(time=time, amount=amount * market.spot) for time in dates.tolist()]
+                so_far += amount * count
+            start = end
+        return replace(market, dividends=dividends)
 
-    def without_premiums(self, state: Floats) -> list[Pairs]:
-        strike, difference, _, put = self.nodes
-        discount, growth = np.exp(state.clip(-_WIDEST_CARRY, _WIDEST_CARRY)[:, self.expiry])
-        forward, time = growth * self.today.spot, self.times[self.expiry]
+    def _without_premiums(self, state: Floats, phase: float | None) -> list[Pairs]:
+        (strike, difference, _, put), expiry = self._at_nodes(self.quoted)
+        (forward, discount), time = np.exp(state[:, expiry]), self.times[expiry]
         is_call = strike >= forward
-        price, market = put + difference * is_call, (self._in_step(state), forward, discount, self.checkpoint)
-        vol, european, _ = american_vols(price, strike, time, is_call, *market)
-        other = american_prices(vol, strike, time, ~is_call, *market)
+        price, market = put + difference * is_call, (self._market(state, phase), forward, discount, self._checkpoint)
+        vol, european, _ = american_vols(price, strike, time, is_call, *market, rough=phase is not None)
+        other = american_prices(vol, strike, time, ~is_call, *market, rough=phase is not None)
         # The Europeans at one vol obey parity, so this is the call's premium less the put's.
         gap = np.where(is_call, price - other, other - price) - discount * (forward - strike)
         corrected = []
         for index, each in enumerate(self.quoted):
-            known = (self.expiry == index) & np.isfinite(gap + european)
+            known = (expiry == index) & np.isfinite(gap + european)
             premiums = np.interp(each.strike, strike[known], gap[known]) if known.any() else 0.0
             corrected.append(each._replace(difference=each.difference - premiums))
         return corrected
+
+
+def _leap(following: Floats, step: Floats, before: tuple[Floats, Floats] | None) -> Floats:
+    """A secant step (Anderson's mixing with one earlier pass): alone, the passes settle slowly."""
+    if before is None:
+        return following
+    change = step - before[1]
+    share = np.nan_to_num((step * change).sum() / (change * change).sum())
+    return following - np.clip(share, -_LARGEST_LEAP, 1) * (following - before[0])

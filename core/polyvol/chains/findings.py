@@ -67,6 +67,9 @@ class Findings:
         if (notice := Notice(code, message)) not in self.notices:
             self.notices.append(notice)
 
+    def has_warned(self, code: str) -> bool:
+        return any(notice.code == code for notice in self.notices)
+
     def need(self, field: str, reason: str) -> None:
         """Note what is missing and read on, so that one refusal can list it all."""
         self.faults.setdefault(field, reason)

@@ -5,18 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from polyvol.chains import parity, units
-from polyvol.chains.early_exercise import european_pairs
+from polyvol.arrays import Floats
+from polyvol.chains import curves, parity, style, units
+from polyvol.chains.early_exercise import PairedChain
 from polyvol.chains.findings import Findings
 from polyvol.chains.listing import Listing, Titles, kept, typical
-from polyvol.chains.terms import Term
+from polyvol.chains.terms import Term, table_of
 from polyvol.checkpoint import Checkpoint
 from polyvol.errors import InvalidInput
 from polyvol.market import Curve, Market, accrual
 from polyvol.validation import PRICE, RATE
 
 NO_SPOT = "is needed: the file does not give the price of the underlying"
-_NO_RATE = "Too few strikes have both a call and a put to show the interest rate, so it is taken as 0. Give rate."
+_NO_RATE = "Too few strikes have both a call and a put to show the interest rate, so it is taken as 0. Give `rate`."
 _NO_RATE_OR_FORWARD = (
     "The file has no forwards, no rate, and no strike with prices for both a call and a put, so the rate is taken as "
     "0. Give rate and dividend_yield: a wrong forward shifts the smile."
@@ -26,7 +27,9 @@ _NO_YIELD = (
     "name its column: a wrong forward shifts the smile."
 )
 
+_STALEST = 0.02
 _WIDEST_CARRY = 20.0  # a forward or a discount factor further than exp(20) from par is a misread
+_ROUGH_RATE = 0.002  # a standard error with which a rate may be half a point off
 _SHORTEST_CARRY = 0.25  # years; a shorter expiry's carry is mostly the noise in the spot
 
 
@@ -67,71 +70,100 @@ def spot_from_forwards(terms: list[Term], findings: Findings) -> float:
     findings.refuse("spot", NO_SPOT + hint)
 
 
-def settle_in_coin(terms: list[Term], today: Market) -> None:
+def settle_in_coin(terms: list[Term], today: Market, findings: Findings) -> Market:
     """With premiums in coin, parity is call − put = 1 − K / F, and a premium costs premium × spot today.
 
-    Coin earns no interest, so the discount factor is spot / F.
+    Coin earns no interest, so the discount factor is spot / F. Returns the market, at the spot that is used.
     """
+    style.settle_unpriced(terms, findings)
     for term in terms:
-        pairs = term.pairs()
+        pairs, term.discount = term.pairs(), 1.0
         if (near := pairs.where(np.abs(pairs.difference) < 0.5)).strike.size:
             in_cash = near._replace(
                 difference=near.strike / (1 - near.difference) - near.strike, spread=near.spread * near.strike
             )
-            _take_parity_forward(term, in_cash, 1.0)
+            _take_parity_forward(term, parity.fit_forward(in_cash, 1.0))
+    today = today if "spot" in findings.options else _in_step(terms, today, findings)
     _interpolate_forwards(terms, today)
     for term in terms:
         if not term.source:
             term.forward, term.source = today.spot, "spot"
-        term.discount = today.spot / term.forward
+        term.discount, term.slack = today.spot / term.forward, 0.0
         for option in term.options:
             option.scale_premiums(today.spot)
+    return today
 
 
 def settle_in_cash(
-    terms: list[Term], today: Market, titles: Titles, american: bool, findings: Findings, checkpoint: Checkpoint
-) -> None:
-    """The rate is the user's, else the file's, else parity's."""
-    times, quoted = [term.maturity for term in terms], [term.pairs() for term in terms]
-    stated = _stated_rates(terms, titles, findings)
-    has_stated = any(rate is not None for rate in stated)
-    free, bias = european_pairs(quoted, times, today, [None] * len(terms), checkpoint) if american else (quoted, 0.0)
-    pairs = european_pairs(quoted, times, today, stated, checkpoint)[0] if american and has_stated else free
-    estimates = [parity.fit_discount(each, bias) for each in free]
-    implied = parity.pooled_rates(times, estimates)
-    for index, term in enumerate(terms):
-        rate = stated[index] if stated[index] is not None else implied[index] if implied else 0.0
-        term.discount = _exp(-(rate or 0.0) * term.maturity)
-        term.parity_rate = parity.rate_of(term.maturity, estimates[index])
-        if pairs[index].strike.size:
-            _take_parity_forward(term, pairs[index], term.discount)
-    has_forwards = any(term.source for term in terms)
+    terms: list[Term], today: Market, titles: Titles, findings: Findings, checkpoint: Checkpoint
+) -> Market:
+    """The rate is the user's, else the file's, else parity's. Returns the market, at the options' own spot."""
+    times, stated = np.array([term.maturity for term in terms]), _stated_rates(terms, titles, findings)
+    pairs, rates, error = [term.pairs() for term in terms], np.zeros(times.size), math.inf
+    if paired := [at for at, each in enumerate(pairs) if each.strike.size]:
+        chain = PairedChain([pairs[at] for at in paired], times[paired], today, checkpoint)
+        implied = style.explain(chain, stated[paired], terms, findings)
+        for at, rate, forward in zip(paired, implied.own_rates, implied.forwards, strict=True):
+            terms[at].parity_rate = rate
+            _take_parity_forward(terms[at], forward)
+        rates, error = np.interp(times, chain.times, implied.rates), implied.rate_error
+    for term, rate in zip(terms, np.where(np.isnan(stated), rates, stated), strict=True):
+        term.discount = _exp(-rate * term.maturity)
+    has_forwards, has_stated = any(term.source for term in terms), not np.isnan(stated).all()
+    today = _in_step(terms, today, findings)
     _interpolate_forwards(terms, today)
     has_yield = _grow_forwards(terms, today, titles, findings)
+    if not paired:
+        style.settle_unpriced(terms, findings)
     # Beside the user's own rate, no yield means none, as in a Market. But a currency always has one.
     needs_yield = "rate" not in findings.options or "delta_convention" in findings.values
     if not has_forwards and not has_stated:
         findings.warn("forwards_assumed", _NO_RATE_OR_FORWARD)
     elif not has_forwards and not has_yield and needs_yield:
         findings.warn("forwards_assumed", _NO_YIELD)
-    elif not (has_stated or implied) and any(option.mid is not None for term in terms for option in kept(term.options)):
+    elif not has_stated and not any(term.parity_rate for term in terms) and any(term.is_priced for term in terms):
         findings.warn("rate_assumed", _NO_RATE)
+    elif not has_stated and paired and error > _ROUGH_RATE and not findings.has_warned("dividends_needed"):
+        message = f"Put-call parity gives the interest rate only as {rates[-1]:.1%} ± {2 * error:.1%}. Give `rate`."
+        findings.warn("rough_rate", message)
+    return today
 
 
-def _take_parity_forward(term: Term, pairs: parity.Pairs, discount: float) -> None:
-    term.parity_forward = _usable(parity.fit_forward(pairs, discount))
+def _take_parity_forward(term: Term, forward: parity.Estimate) -> None:
+    term.parity_forward = _usable(forward.value)
     if term.parity_forward and not term.source:
-        term.forward, term.source = term.parity_forward, "parity"
+        term.forward, term.source, term.slack = forward.value, "parity", forward.error / forward.value
 
 
-def _stated_rates(terms: list[Term], titles: Titles, findings: Findings) -> list[float | None]:
+def _in_step(terms: list[Term], today: Market, findings: Findings) -> Market:
+    """A larger gap between the spot and the options is no matter of minutes, and gets the warning spot_mismatch."""
+    if findings.is_assumed("spot") or not (
+        known := [term for term in terms if term.parity_forward and term.source != "file"]
+    ):
+        return today
+    times, forwards, discounts, slack = table_of(known)
+    paid, in_cash = curves.payouts(today, times, forwards, discounts), findings.values["premium_in"] == "currency"
+    moved = curves.in_step(today, times, paid, slack[0], pays_cash=in_cash)
+    if not 0 < abs(moved.spot / today.spot - 1) < _STALEST:
+        return today
+    message = f"The options were quoted at a spot of {moved.spot:.6g}, not {today.spot:.6g}, unless a dividend is due. "
+    if "spot" in findings.options:
+        message += "The market's forwards move with your `spot`: give that one to match the quotes, or `dividends`."
+    else:
+        message += "That spot is used. Give `spot` to keep the file's, or `dividends`."
+        findings.settle("spot", moved.spot, "inferred")
+    findings.warn("stale_spot", message)
+    return moved
+
+
+def _stated_rates(terms: list[Term], titles: Titles, findings: Findings) -> Floats:
     rates = []
     for term in terms:
         discount = _usable(term.stated("discount"))
         in_file = -math.log(discount) / term.maturity if discount else term.stated("rate")
         rate = next((each for each in (findings.given("rate"), in_file, titles.rate) if each is not None), None)
         rates.append(accrual(rate, term.maturity)[0] / term.maturity if isinstance(rate, Curve) else rate)
-    return rates
+    return np.array(rates, np.float64)  # NaN for none
 
 
 def _interpolate_forwards(terms: list[Term], today: Market) -> None:

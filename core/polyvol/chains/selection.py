@@ -88,9 +88,7 @@ def drop_duplicates(term: Term) -> None:
             option.drop("duplicate", f"Row {other.row} quotes the same option.")
 
 
-def choose_quotes(
-    terms: list[Term], market: Market, american: bool, findings: Findings, checkpoint: Checkpoint
-) -> None:
+def choose_quotes(terms: list[Term], market: Market, findings: Findings, checkpoint: Checkpoint) -> None:
     """Keep the out-of-the-money options that have an implied vol."""
     for term in terms:
         for option in kept(term.options):
@@ -105,7 +103,7 @@ def choose_quotes(
         findings.notices.append(sides_inferred(count, advice))
     if not any(option.implied_vol for term in terms for option in kept(term.options)):
         findings.forget("vol_unit")
-    if american:
+    if findings.values["exercise"] == "american":
         _screen_americans(terms, market, checkpoint)
     else:
         _drop_uninvertible(terms, market, "european")

@@ -6,6 +6,7 @@ from datetime import date
 
 import numpy as np
 
+from polyvol.arrays import Floats
 from polyvol.calibration.screening import REASONS
 from polyvol.chains import parity
 from polyvol.chains.findings import Findings
@@ -25,6 +26,7 @@ class Term:
     forward: float = math.nan
     discount: float = math.nan
     source: str = ""  # of the forward: file, future, parity, interpolated, rates or spot
+    slack: float = 0.0  # how far the quotes leave a forward from parity open, as a share of it
     # What put-call parity says, whether or not it is used.
     parity_forward: float | None = None
     parity_rate: parity.Estimate | None = None
@@ -38,8 +40,17 @@ class Term:
         ]
         return parity.Pairs(*np.array(sorted(rows), dtype=np.float64).reshape(-1, 4).T)
 
+    @property
+    def is_priced(self) -> bool:
+        return any(option.mid is not None for option in kept(self.options))
+
     def stated(self, name: str) -> float | None:
         return typical(getattr(option, name) for option in self.options)
+
+
+def table_of(terms: list[Term]) -> Floats:
+    """Four rows: the maturities, forwards, discount factors and slacks."""
+    return np.array([(term.maturity, term.forward, term.discount, term.slack) for term in terms]).T
 
 
 def group_by_maturity(options: list[Option], calendar: Market, findings: Findings) -> list[Term]:

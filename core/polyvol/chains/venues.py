@@ -3,6 +3,7 @@
 docs/reference/chains.md names the source of each fact.
 """
 
+import re
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import lru_cache
@@ -25,10 +26,9 @@ class Venue:
     closes: time
     last_quote: time
     half_day_close: time | None = None
-    american: bool = False  # of a root that is not among the products
 
 
-US = Venue("US-listed", ZoneInfo("America/New_York"), "XNYS", time(9, 30), time(16), time(16, 15), time(13), True)
+US = Venue("US-listed", ZoneInfo("America/New_York"), "XNYS", time(9, 30), time(16), time(16, 15), time(13))
 CRYPTO = Venue("crypto", UTC, "", time(8), time(8), time(8))
 NSE = Venue("NSE", ZoneInfo("Asia/Kolkata"), "XNSE", time(9, 15), time(15, 30), time(15, 30))
 CFFEX = Venue("CFFEX", ZoneInfo("Asia/Shanghai"), "XSHG", time(9, 30), time(15), time(15))
@@ -78,6 +78,11 @@ _PRODUCTS = (
     Product(CFFEX, "000852.SH", "", "000852.SH MO"),
 )
 PRODUCTS = {root: product for product in _PRODUCTS for root in f"{product.at_open} {product.at_close}".split()}
+# Indices, and China's funds, whose options are European. Their hours are not known here.
+_OTHER_EUROPEANS = re.compile(
+    r"GSPC|SX[57]E|OESX|STOXX50E|O?DAX|GDAXI|O?SMI|UKX|FTSE|AEX|OMXS30|NKY|N225|HSI|HSCEI|KOSPI200|TXO|XJO|SENSEX"
+    r"|510(050|300|500)(\.SH)?"
+)
 
 
 def underlying_of(root: str) -> str:
@@ -89,8 +94,9 @@ def weekly_root(root: str) -> str:
     return (PRODUCTS[root].at_close.split() or [root])[0] if root in PRODUCTS else root
 
 
-def is_american(venue: Venue, root: str) -> bool:
-    return PRODUCTS[root].american if root in PRODUCTS else venue.american
+def is_american(root: str) -> bool | None:
+    """None where the root is not known."""
+    return PRODUCTS[root].american if root in PRODUCTS else False if _OTHER_EUROPEANS.fullmatch(root) else None
 
 
 def settles_at_open(root: str, monthly_only_on: date | None = None) -> bool:

@@ -17,7 +17,8 @@ CDF = NormalDist().cdf
 
 
 def codes(chain):
-    return [notice["code"] for notice in chain["warnings"]]
+    """Without the two that any chain of a few days gets."""
+    return [each["code"] for each in chain["warnings"] if each["code"] not in ("exercise_assumed", "rough_rate")]
 
 
 def with_column(name, value, rows=ROWS):

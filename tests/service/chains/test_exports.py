@@ -32,6 +32,7 @@ def test_an_export_gives_its_smile(case):
     reasons = Counter(row["reason"] for row in chain["dropped"])
     assert all(reasons[reason] == count for reason, count in case.expected.get("dropped", {}).items())
     routine = {"likely_american", "market_closed", "smile_butterflies", "unreadable_rows"}
+    routine |= {"exercise_assumed", "rough_rate"}  # some are a few rows, or a few days
     routine |= {"forwards_assumed"} if case.name == "literal_percent.xlsx" else set()  # it has a rate and no yield
     assert {notice["code"] for notice in chain["warnings"]} <= routine
 

@@ -103,7 +103,7 @@ def test_prices_are_read_and_parity_recovers_the_curves(name):
         name == "long workbook"
     )
     assert chain["market"]["spot"] == SPOT
-    assert codes(chain) == ["likely_american"] * ("yfinance" in name)
+    assert codes(chain) == []
     for term, expiry in zip(chain["expiries"], EXPIRIES, strict=True):
         assert term["maturity"] == pytest.approx(samples.years(expiry), abs=1.01 / 24 / 365)  # clocks change
         assert term["forward"] == pytest.approx(samples.forward(expiry), abs=0.03)

@@ -90,7 +90,7 @@ def test_calls_alone_need_rates_and_say_so():
     data = to_text([HEADER, *(row for row in ROWS if row[4] == "call")])
     assert codes(read(data)) == ["forwards_assumed"]
     for chain in (read(data, rate=0.04, dividend_yield=0.01), read(f"Rate: 4%\nDividend yield,0.01\n{data}")):
-        assert chain["warnings"] == []
+        assert codes(chain) == ["exercise_assumed"]
         assert [term["forward"] for term in chain["expiries"]] == pytest.approx(list(map(samples.forward, EXPIRIES)))
 
 
@@ -165,7 +165,7 @@ def test_american_puts_are_told_by_their_prices():
 
 
 def test_doubtful_files_are_read_with_a_warning():
-    assert codes(read(samples.yfinance(), spot=1900.0)) == ["likely_american", "spot_mismatch"]
+    assert codes(read(samples.yfinance(), spot=1900.0)) == ["spot_mismatch"]
     assert "spot_outside_strikes" in codes(read("Strike,1M\n90,22\n100,20\n110,19\n", spot=250.0))
     assert codes(read(to_text([HEADER, *ROWS, *ROWS]))) == ["many_duplicates"]
     closed = read(to_text([[*HEADER, "lastPrice"], *([*row[:5], 0, 0, row[5] + 0.25] for row in ROWS)]))

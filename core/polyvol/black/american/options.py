@@ -41,6 +41,7 @@ class Options:
     extra_rates: Floats  # spread × maturity
     extra_yields: Floats
     meshes: dict[int, Mesh] = field(repr=False)
+    is_rough: bool = False  # whether the first mesh will do
 
     def mesh(self, refinement: int) -> Mesh:
         if refinement not in self.meshes:
@@ -92,7 +93,12 @@ class Options:
 
 
 def batches(
-    market: Market, strikes: Floats, maturities: Floats, is_call: NDArray[np.bool_], extra: tuple[Floats, Floats]
+    market: Market,
+    strikes: Floats,
+    maturities: Floats,
+    is_call: NDArray[np.bool_],
+    extra: tuple[Floats, Floats],
+    rough: bool = False,
 ) -> Iterator[tuple[Integers, Options]]:
     """The rows that have not expired, by their mesh. `extra` is from `at_expiry`."""
     pillars, ex_dates = _pillars(market), market.escrow.times
@@ -110,7 +116,7 @@ def batches(
         for start in range(0, shared.size, size):
             rows = shared[start : start + size]
             terms = strikes[rows], maturities[rows], is_call[rows], extra[0][rows], extra[1][rows]
-            yield rows, Options(market, ex_shares, pillar_shares, *terms, meshes)
+            yield rows, Options(market, ex_shares, pillar_shares, *terms, meshes, rough)
 
 
 def count_events(market: Market, maturities: Floats) -> Integers:

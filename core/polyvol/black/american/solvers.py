@@ -96,7 +96,7 @@ def refine(
         goes_on = ~(change <= allowed) | (changes > _FASTEST_GAIN * allowed)
         rows, values, changes = rows[goes_on], found[goes_on], change[goes_on]
         refinement *= 2
-        if refinement > _FINEST or 4 * mesh.nodes.size * mesh.times.size > _LARGEST_MESH:
+        if options.is_rough or refinement > _FINEST or 4 * mesh.nodes.size * mesh.times.size > _LARGEST_MESH:
             break
 
 

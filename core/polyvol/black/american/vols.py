@@ -34,16 +34,19 @@ def american_vols(
     forwards: Floats | None = None,
     discounts: Floats | None = None,
     checkpoint: Checkpoint = never_stop,
+    *,
+    rough: bool = False,
 ) -> AmericanVols:
     """The vols at which American options have `prices`, and the Europeans at those vols. A NaN price has no vol.
 
     The vol is that of the price less its cash dividends to come. `forwards` and `discounts`, if given, replace the
-    market's at each row's expiry: its curves then get the constant spreads that give them.
+    market's at each row's expiry: its curves then get the constant spreads that give them. `rough` stops at the
+    first mesh, for callers that solve many times.
     """
     cash, share, extra = at_expiry(market, strikes, maturities, forwards, discounts)
     total_vols, faults = np.full(prices.size, np.nan), np.zeros((4, prices.size), np.bool_)
     faults[0] = maturities <= 0
-    for rows, options in batches(market, strikes, maturities, is_call, extra):
+    for rows, options in batches(market, strikes, maturities, is_call, extra, rough):
         checkpoint()
         total_vols[rows], faults[1:, rows] = _invert(options, prices[rows], checkpoint)
     total_vols[faults.any(axis=0)] = np.nan
@@ -61,11 +64,13 @@ def american_prices(
     forwards: Floats | None = None,
     discounts: Floats | None = None,
     checkpoint: Checkpoint = never_stop,
+    *,
+    rough: bool = False,
 ) -> Floats:
     """The inverse of `american_vols`. A row that has expired is worth its exercise, and a NaN vol has no price."""
     prices = np.maximum(np.where(is_call, 1.0, -1.0) * (market.spot - strikes), 0.0)
     extra = at_expiry(market, strikes, maturities, forwards, discounts)[2]
-    for rows, options in batches(market, strikes, maturities, is_call, extra):
+    for rows, options in batches(market, strikes, maturities, is_call, extra, rough):
         checkpoint()
         prices[rows] = _price(options, (vols[rows] * np.sqrt(options.maturities)).clip(LOWEST, HIGHEST), checkpoint)
     return prices
