@@ -6,13 +6,14 @@ import statistics
 import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import psutil
 
 from benchmarks.service import workloads
 from benchmarks.service.traffic import Tally, post, send
+from benchmarks.service.work import ratios
 from tests.service import live
 from tests.service.support import EXAMPLE, metric, results
 
@@ -62,9 +63,47 @@ def isolation() -> bool:
             "calibrations": fits * 3_000,
             "simulations": list(itertools.islice(workloads.simulations(), 3_000)),
         }
-        ratios = [_poll_beside(server.port, name, requests).ms(99) / idle.ms(99) for name, requests in loads.items()]
-    figures = f"p99 is {ratios[0]:.1f}x idle with calibrations and {ratios[1]:.1f}x with simulations"
-    return _verdict(figures, "at most 5x", max(ratios) <= 5)
+        delays = [_poll_beside(server.port, name, requests).ms(99) / idle.ms(99) for name, requests in loads.items()]
+    figures = f"p99 is {delays[0]:.1f}x idle with calibrations and {delays[1]:.1f}x with simulations"
+    return _verdict(figures, "at most 5x", max(delays) <= 5)
+
+
+def fairness() -> bool:
+    """300 Americans with default settings; then Asians, and that book from the cache, beside long baskets."""
+    americans, asians = workloads.american_book(), workloads.simulations()
+    baskets = (post("/v1/price/multi-asset", workloads.basket(10, 1e-5, seed)) for seed in itertools.count())
+
+    def times() -> tuple[Tally, Tally]:
+        short = send(server.port, itertools.islice(asians, 20), connections=1, seconds=30, pause=0.1)
+        cached = send(server.port, iter([post("/v1/price", americans)] * 5), connections=1, seconds=30)
+        return short.all_ok(), cached.all_ok()
+
+    with live.serve(preload_calibration=False) as server, server.client() as client, ThreadPoolExecutor(1) as other:
+        started, answer = time.perf_counter(), client.post("/v1/price", json=americans)
+        priced = sum(each.get("converged", False) for each in answer.json().get("results", []))
+        figure = f"status {answer.status_code}, {priced} prices converged after {time.perf_counter() - started:.1f} s"
+        if not _verdict(figure, "all 300", priced == 300):
+            return False
+        idle, is_wanted = times(), True
+        load = other.submit(
+            send, server.port, itertools.takewhile(lambda _: is_wanted, baskets), connections=1, seconds=60
+        )
+        time.sleep(1.0)
+        busy, is_wanted = times(), False
+        print(f"  a basket takes {load.result().all_ok().ms(50) / 1e3:.1f} s")
+    for name, alone, beside in zip(("an Asian", "the cached book"), idle, busy, strict=True):
+        print(f"  {name}: {alone.ms(50):.0f} ms idle, {beside.ms(50):.0f} beside it, {beside.ms(100):.0f} at worst")
+    delay = busy[0].ms(100) / idle[0].ms(50)
+    return _verdict(f"the slowest Asian takes {delay:.1f}x its idle time", "at most 20x", delay <= 20)
+
+
+def work() -> bool:
+    """The count of work beside the CPU time. The median ratio is this machine's speed, and the spread is the fault."""
+    found = ratios()
+    middle = statistics.median(found)
+    low, high = min(found) / middle, max(found) / middle
+    figures = f"counted over taken is {middle:.2f} at the median, and from {low:.2f} to {high:.2f} times that"
+    return _verdict(figures, "within a factor of 5", low >= 1 / 5 and high <= 5)
 
 
 def book() -> bool:
@@ -153,7 +192,7 @@ def _verdict(figure: str, target: str, is_met: bool) -> bool:
 
 
 def main() -> int:
-    benchmarks = {each.__name__: each for each in (throughput, latency, isolation, book, memory, start)}
+    benchmarks = {each.__name__: each for each in (throughput, latency, isolation, fairness, work, book, memory, start)}
     parser = argparse.ArgumentParser("python -m benchmarks.service")
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(benchmarks)}; default: all")
     names = parser.parse_args().names or list(benchmarks)

@@ -1,12 +1,14 @@
 """The requests of the load benchmarks."""
 
 import itertools
+import json
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from benchmarks.service.traffic import post
+from tests.service.support import ROOT
 
 HESTON = {"type": "heston", "v0": 0.04, "kappa": 1.5, "theta": 0.05, "sigma": 0.7, "rho": -0.7}
 MARKET = {"spot": 100.0, "rate": 0.02}
@@ -69,6 +71,17 @@ def calibration(model: str) -> dict[str, Any]:
         for z in np.linspace(-2, 1.5, 15).tolist()
     ]
     return {"model": {"type": model}, "market": MARKET, "quotes": quotes}
+
+
+def american_book() -> dict[str, Any]:
+    """300 listed options in a fitted model of two factors, with cash dividends."""
+    return json.loads((ROOT / "tests" / "data" / "american_book.json").read_bytes())
+
+
+def basket(count: int, tolerance: float, seed: int = 0) -> dict[str, Any]:
+    put = {"type": "basket", "side": "put", "maturity": 1.0, "weights": [1 / count] * count, "strikes": [100]}
+    assets, correlation = [{"model": HESTON, "market": MARKET}] * count, (0.6 + 0.4 * np.eye(count)).tolist()
+    return {"assets": assets, "correlation": correlation, "contracts": [put], "tolerance": tolerance, "seed": seed}
 
 
 def simulations() -> Iterator[bytes]:

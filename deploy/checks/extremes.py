@@ -5,6 +5,7 @@ import random
 from datetime import UTC, datetime, timedelta
 
 from polyvol.black.implied import DISCOUNT, QUOTED_PRICE
+from polyvol.contracts import CONTRACTS
 from polyvol.contracts.barrier import REBATE
 from polyvol.contracts.multi_asset import SIGNED
 from polyvol.contracts.variance import VARIANCE_STRIKE
@@ -15,7 +16,6 @@ from polyvol.models.composite import SPEED
 from polyvol.pricing.distribution import POINT, VARIABLES
 from polyvol.pricing.greeks import GREEKS
 from polyvol.validation import PRICE, RATE, TIME, TOLERANCE, Range
-from polyvol_service.tasks.grid_work import ON_A_GRID
 
 FUTURE = Range(0.0, TIME.high)
 NOW = datetime(2026, 1, 15, 16, tzinfo=UTC)
@@ -153,7 +153,8 @@ class Extremes(random.Random):
 
     def price_request(self):
         contract = self.contract()
-        methods = ["finite_difference"] if contract["type"] in ON_A_GRID else ["polynomial"] * 3 + ["cosine"] * 2
+        is_on_a_grid = CONTRACTS[contract["type"]].engine == "grid"
+        methods = ["finite_difference"] if is_on_a_grid else ["polynomial"] * 3 + ["cosine"] * 2
         return {**self._expansion(), **self._book(contract, methods)}
 
     def multi_asset_request(self):

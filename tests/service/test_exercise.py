@@ -64,6 +64,7 @@ def test_at_the_deadline_the_slow_solves_that_are_done_are_answered():
     contracts = [OUT | {"strikes": [90 + n]} for n in range(40)]
     body = request(*contracts, model={"type": "composite", "factors": [HESTON, HESTON]})
     pricing = Pricing(PriceRequest.model_validate(body), TenSolves())
+    pricing.admit(10**9, never_stop)
     with pytest.raises(OutOfTime):
         pricing.finish(never_stop)
     answered = json.loads(pricing.give_up("deadline_exceeded", ""))["results"]
@@ -107,16 +108,6 @@ def size(contract, **fields):
     return check_price_request(PriceRequest.model_validate(body), Settings())
 
 
-def test_large_grids_go_to_the_heavy_lane():
-    many = {"strikes": list(range(70, 130))}
-    assert not size(PUT | many).is_heavy
-    assert not size(OUT).is_heavy
-    assert size(OUT | many).is_heavy
-    assert size(PUT | many, market=MARKET | {"dividends": [{"time": 0.1, "amount": 1}]}).is_heavy
-    assert size(PUT, model={"type": "composite", "factors": [HESTON, HESTON]}).is_heavy
-    assert size(PUT, tolerance=1e-6).is_heavy
-
-
 def test_work_that_no_cache_holds_leaves_the_event_loop_and_counts(client):
     def curve(pillars):
         return {"spot": 100, "rate": {"times": [(n + 1) / pillars for n in range(pillars)], "rates": [0.05] * pillars}}
@@ -129,5 +120,4 @@ def test_work_that_no_cache_holds_leaves_the_event_loop_and_counts(client):
     assert not size(CALLS, market=curve(5000)).is_small
     assert not size(CALLS, market=MARKET | {"dividends": [{"time": 0.1, "amount": 0.01}] * 500}).is_small
     strip = PUT | {"strikes": [100] * 50_000}
-    assert size(strip).is_heavy  # but within the limits
     assert "POLYVOL_MAX_WORK" in faults(client.post("/v1/price", json=request(strip, market=curve(60))))["contracts"]

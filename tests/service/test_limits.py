@@ -32,7 +32,7 @@ def quantized(count):
         ("max_fixings", 3, lambda n: request(SWAP | {"observations": n}), "contracts[0].observations"),
         ("max_order", 12, lambda n: request(polynomial={"order": n}), "polynomial.order"),
         ("max_components", 5, quantized, "polynomial.auxiliary.components"),
-        ("max_work", 1030, lambda n: request(strikes(n - 1020)), "contracts"),
+        ("max_work", 130, lambda n: request(strikes(n - 20)), "contracts"),
     ],
 )
 def test_a_limit(make_client, setting, limit, sized, field):
@@ -79,7 +79,7 @@ def test_too_many_assets_are_named_before_their_weights(client):
 
 
 def test_many_simulations_are_too_much_work(client):
-    contracts = [ASIAN | {"fixings": [0.1, 1 + day / 365]} for day in range(200)]
+    contracts = [ASIAN | {"fixings": [0.1, 1 + day / 365]} for day in range(2000)]
     assert "POLYVOL_MAX_WORK" in faults(client.post("/v1/price", json=request(*contracts)))["contracts"]
 
 

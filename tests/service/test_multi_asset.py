@@ -68,7 +68,7 @@ DATED = HESTON | {"sigma": {"times": ["2030-01-01"], "values": [0.5]}}
         ),
         ({"rate": {"times": [1, 1], "rates": [0, 0]}}, "rate.times", "increase"),
         ({"sensitivities": ["sigma"]}, "sensitivities", "assets[0].model.v0"),
-        ({"contracts": [SPREAD | {"weights": [1, each]} for each in range(80)]}, "contracts", "POLYVOL_MAX_WORK"),
+        ({"contracts": [SPREAD | {"weights": [1, each]} for each in range(3000)]}, "contracts", "POLYVOL_MAX_WORK"),
     ],
 )
 def test_a_refusal_names_the_field_and_says_why(client, changes, field, words):

@@ -104,18 +104,17 @@ def _price(arguments: argparse.Namespace) -> int:
     from polyvol_service.schemas.multi_asset import MultiAssetRequest
     from polyvol_service.schemas.price import PriceRequest
     from polyvol_service.schemas.problems import Problem
-    from polyvol_service.tasks.limits import check_multi_asset_request, check_price_request
+    from polyvol_service.tasks.limits import check_price_request
     from polyvol_service.tasks.pricing import Pricing
     from polyvol_service.web.parsing import parse
 
     settings = _settings()
     try:
-        request: PriceRequest | MultiAssetRequest
-        if '"assets"' in body.decode(json.detect_encoding(body), errors="replace"):
-            check_multi_asset_request(request := parse(MultiAssetRequest, body, settings), settings)
-        else:
-            check_price_request(request := parse(PriceRequest, body, settings), settings)
+        has_assets = '"assets"' in body.decode(json.detect_encoding(body), errors="replace")
+        request = parse(MultiAssetRequest, body, settings) if has_assets else parse(PriceRequest, body, settings)
+        check_price_request(request, settings)
         pricing = Pricing(request, pv.Pricer(cache_bytes=settings.cache_bytes))
+        pricing.admit(settings.max_work, never_stop)
         print_json(pricing.finish(never_stop))
     except Problem as problem:
         for line in [f"{field}: {message}" for field, message in problem.faults] or [problem.detail]:

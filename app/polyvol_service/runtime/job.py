@@ -25,7 +25,8 @@ class Job:
         self._deadline = time.monotonic() + seconds
         self._on_progress = on_progress
         self._stopped = False
-        self.is_cache_only = False  # it runs out of time as soon as it would start anything long
+        self.is_trial = False  # if it runs out of time, it is run again among the heavy work
+        self._is_cache_only = False
         self.may_go_on: Callable[[bool], bool] = lambda is_idle: True  # see `Turns`
 
     def seconds_left(self) -> float:
@@ -36,11 +37,15 @@ class Job:
         """Call between pieces of long work. It may pause for others, and raises Stopped or OutOfTime."""
         occasion = OCCASION.get()
         while not self._stopped:
-            if time.monotonic() >= self._deadline or (self.is_cache_only and occasion == "start"):
+            if time.monotonic() >= self._deadline or (self._is_cache_only and occasion == "start"):
                 raise OutOfTime
             if self.may_go_on(occasion == "wait"):
                 return
         raise Stopped
+
+    def expect_slow(self) -> None:
+        """End a trial as soon as it would start anything that the cache does not hold."""
+        self._is_cache_only = self.is_trial
 
     def report(self, progress: Any) -> None:
         """Pass `progress` to the caller, if the caller is streaming."""

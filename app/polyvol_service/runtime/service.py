@@ -113,8 +113,7 @@ class Service:
     async def _run(self, request: Request, work: Callable[[Job], Answer], slow: bool) -> Answer:
         try:
             with contextlib.suppress(DeadlineExceeded):
-                quick = partial(_from_cache, work) if slow else work
-                return await self._quick.run(request, quick, self.settings.quick_seconds)
+                return await self._quick.run(request, partial(_try, work, slow), self.settings.quick_seconds)
             return await self._heavy.run(request, work)
         finally:
             self.metrics.cache_bytes.set(self.pricer.cache_info().bytes)
@@ -166,8 +165,10 @@ class Service:
                 self._processes.start_one()
 
 
-def _from_cache(work: Callable[[Job], Answer], job: Job) -> Answer:
-    job.is_cache_only = True
+def _try(work: Callable[[Job], Answer], slow: bool, job: Job) -> Answer:
+    job.is_trial = True
+    if slow:
+        job.expect_slow()
     return work(job)
 
 

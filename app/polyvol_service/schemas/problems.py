@@ -86,11 +86,11 @@ def invalid(faults: Sequence[Fault], code: str = "invalid_input", count: int = 0
     return Problem(422, code, f"{listed[0].field}: {listed[0].message}{others}", listed)
 
 
-def check_limit(field: str, count: int, limit: int, what: str, setting: str) -> None:
+def check_limit(field: str, count: int, limit: int, what: str, setting: str, advice: str = "") -> None:
     """Refuse `count` of `what` where it is past `limit`, the value of the setting named `setting`."""
     if count > limit:
         message = f"has {count:,} {what}, and the limit is {limit:,} (POLYVOL_{setting.upper()})"
-        raise invalid([Fault(field, message)], "limit_exceeded")
+        raise invalid([Fault(field, f"{message}. {advice}" if advice else message)], "limit_exceeded")
 
 
 def unavailable(code: str, detail: str, retry_after: int = 1) -> Problem:

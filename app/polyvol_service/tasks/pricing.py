@@ -3,24 +3,29 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 import polyvol as pv
 from polyvol.checkpoint import Checkpoint, call_before
 from polyvol.contracts import Contract
-from polyvol.pricing.batches import Batch, price_group
+from polyvol.pricing.batches import LARGEST_BATCH, Batch, price_group
 from polyvol.pricing.book import Group
+from polyvol.pricing.cost import Estimator
 from polyvol_service.runtime.metrics import Outcome
 from polyvol_service.runtime.warm_up import NeedsKernel
-from polyvol_service.schemas.contracts import AnyContract
 from polyvol_service.schemas.market import Curve
 from polyvol_service.schemas.multi_asset import MultiAssetRequest
 from polyvol_service.schemas.price import PriceRequest
 from polyvol_service.schemas.problems import Fault, invalid, locate
-from polyvol_service.tasks.grid_work import largest_batch
-from polyvol_service.tasks.limits import LONG_STRIP
+from polyvol_service.tasks.limits import count_sensitivities
 from polyvol_service.tasks.results import encode_parts
+from polyvol_service.tasks.work import Work
 from polyvol_service.web.encoding import NotFinite, encode
 
 _PRICINGS_PER_CHECKPOINT = 64  # the pricer calls the checkpoint only for what it must build
+_LONG_STRIP = 10_000  # strikes of one contract. Reading them cannot be stopped, and may take seconds if cached
+_BATCH_SECONDS = 0.3  # as much as a request may lose at its deadline
+_COUNTED_LIMITS = 10  # a request that is further past the limit is refused without counting the rest
 
 
 class Pricing:
@@ -35,8 +40,24 @@ class Pricing:
         self._results = [b""] * len(self._book)
         self._groups_done = 0
         self._inputs: tuple[list[Contract], dict[str, Any]] | None = None
+        self._work: Work | None = None
         self._met_cold_kernel = False
         self.outcomes: dict[Outcome, int] = {}
+
+    def admit(self, max_work: int, checkpoint: Checkpoint) -> Work:
+        """Count the work, and raise a 422 if it is past the limit."""
+        request = self._request
+        contracts, arguments = self._inputs = self._inputs or _build(request)
+        if self._work is None:
+            assets = arguments.get("assets") or [pv.Asset(arguments["model"], arguments["market"])]
+            method = "monte_carlo" if request.is_sampled() else request.method
+            options = request.tolerance, request.greeks, count_sensitivities(request), request.basis, method
+            work = Work(self._book, contracts, Estimator(assets, *options), checkpoint, _COUNTED_LIMITS * max_work)
+            work.check(max_work)
+            work.is_heavy |= request.is_sampled() or any(each.engine == "paths" for each in contracts)
+            work.is_heavy |= any(_has_long_strip(group) for group in self._book.groups)
+            self._work = work
+        return self._work
 
     def finish(self, checkpoint: Checkpoint) -> bytes:
         """Price the contracts that remain, and return the whole answer."""
@@ -46,7 +67,7 @@ class Pricing:
         def price(contract: Contract) -> pv.Result:
             nonlocal pricings
             pricings += 1
-            if contract.listed_strikes.size > LONG_STRIP:
+            if contract.listed_strikes.size > _LONG_STRIP:
                 call_before("start", checkpoint)
             elif not pricings % _PRICINGS_PER_CHECKPOINT:
                 checkpoint()
@@ -54,7 +75,7 @@ class Pricing:
 
         for index in range(self._groups_done, len(contracts)):
             try:
-                self._add_group(self._book.groups[index], contracts[index], price)
+                self._add_group(index, contracts[index], price)
             except NeedsKernel:
                 self._met_cold_kernel = True
                 raise
@@ -70,8 +91,11 @@ class Pricing:
         self._add_failure([place for place, result in enumerate(self._results) if not result], code, message)
         return self._answer()
 
-    def _add_group(self, group: Group[AnyContract], first: Contract, price: Callable[[Contract], pv.Result]) -> None:
-        for batch in price_group(group, first, price, largest_batch(self._request, group)):
+    def _add_group(self, index: int, first: Contract, price: Callable[[Contract], pv.Result]) -> None:
+        group, size = self._book.groups[index], LARGEST_BATCH
+        if self._work and (seconds := self._work.costs[index].per_strike * group.edges[-1] / len(group.places)):
+            size = min(max(int(_BATCH_SECONDS / seconds), 1), size)
+        for batch in price_group(group, first, price, size):
             if isinstance(batch.outcome, pv.InvalidInput):
                 raise batch.outcome
             if not self._results[batch.places[0]]:
@@ -115,6 +139,10 @@ class Pricing:
         parts[0] = b'{"results":[' + parts[0]
         parts[-1] += b'],"units":"%b"}' % self._request.units.encode()
         return b",".join(parts)
+
+
+def _has_long_strip(group: Group[Any]) -> bool:
+    return group.edges[-1] > _LONG_STRIP and np.diff(group.edges).max() > _LONG_STRIP
 
 
 def _build(request: PriceRequest | MultiAssetRequest) -> tuple[list[Contract], dict[str, Any]]:

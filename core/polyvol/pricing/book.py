@@ -72,7 +72,7 @@ def terms_key(contract: Any) -> Hashable:
     try:
         hash(terms)
     except TypeError:  # one of them is a list; most contracts are spared the conversion
-        return _hashable(terms)
+        return hashable(terms)
     return terms
 
 
@@ -83,7 +83,7 @@ def _terms_of(kind: Any) -> Callable[[dict[str, Any]], Any]:
     return itemgetter(*(name for name in names if name != "strikes"))
 
 
-def _hashable(value: Any) -> Any:
+def hashable(value: Any) -> Any:
     if isinstance(value, list | tuple | np.ndarray):
-        return tuple(map(_hashable, value))
-    return value if isinstance(value, Hashable) else (type(value), _hashable(list(vars(value).values())))
+        return tuple(map(hashable, value))
+    return value if isinstance(value, Hashable) else (type(value), hashable(list(vars(value).values())))
