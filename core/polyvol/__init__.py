@@ -24,6 +24,7 @@ from polyvol.contracts import (
     VarianceSwap,
     VolatilitySwap,
 )
+from polyvol.documents import from_json, load, save, to_json
 from polyvol.errors import InvalidInput, Notice, PricingError
 from polyvol.expansions.polynomial.options import (
     GammaAuxiliary,
@@ -117,8 +118,12 @@ __all__ = [
     "VarianceSwap",
     "VolatilitySwap",
     "calibrate",
+    "from_json",
     "implied_vol",
+    "load",
     "read_chain",
     "risk",
+    "save",
+    "to_json",
     "warm_up",
 ]

@@ -9,7 +9,7 @@ import numpy as np
 
 Columns = dict[str, Any]  # by name; each is an array or a list, and all are as long
 
-_MOST_ROWS, _MOST_WARNINGS = 12, 5
+_MOST_ROWS, _END_ROWS, _MOST_WARNINGS = 20, 5, 5
 _GAP, _SKIPPED = "-", "..."
 
 
@@ -68,8 +68,8 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 
 def _rows(table: Columns) -> list[list[str]]:
     """The headings and then the cells."""
-    size, half = len(next(iter(table.values()), ())), _MOST_ROWS // 2 - 1
-    places = range(size) if size <= _MOST_ROWS else [*range(half), None, *range(size - half, size)]
+    size = len(next(iter(table.values()), ()))
+    places = range(size) if size <= _MOST_ROWS else [*range(_END_ROWS), None, *range(size - _END_ROWS, size)]
     body = [[_SKIPPED if place is None else _cell(column[place]) for column in table.values()] for place in places]
     return [[*map(printable, table)], *body]
 

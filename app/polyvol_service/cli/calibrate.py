@@ -15,6 +15,8 @@ from polyvol.calibration.form import name_of
 from polyvol.calibration.sketch import FITTED_MODELS
 from polyvol.chains.findings import found
 from polyvol.checkpoint import never_stop
+from polyvol.documents.typed_text import object_in, read_text
+from polyvol.documents.writing import to_document
 from polyvol_service.cli import plot, tables
 from polyvol_service.cli.output import print_json
 from polyvol_service.runtime.settings import Settings
@@ -23,7 +25,7 @@ from polyvol_service.schemas.calibrate import CalibrateRequest, PartialModel
 from polyvol_service.schemas.problems import Problem, as_problem, check_limit
 from polyvol_service.schemas.reading import QuotesQuery
 from polyvol_service.tasks.calibration import NAMED_OPTIONS, SCALAR_OPTIONS, Document, Task
-from polyvol_service.tasks.quotes import dividend_documents, read_quotes
+from polyvol_service.tasks.quotes import read_quotes
 from polyvol_service.web.encoding import encode
 from polyvol_service.web.parsing import parse
 
@@ -70,25 +72,17 @@ def load_quotes(data: bytes, options: dict[str, Any], settings: Settings) -> Doc
     """The answer of /v1/quotes for a chain. A request for /v1/calibrate is taken as it is, with all its quotes."""
     given = {name: options[name] for name in QuotesQuery.model_fields if options.get(name) is not None}
     query = _parse(QuotesQuery, given, settings)
-    request = _json_object(data)
+    request = object_in(data)
     if not (isinstance(request.get("market"), dict) and "quotes" in request):
         return read_quotes(data, query.build(), settings)
     market: Document = {
         name: given.pop(name) for name in ("spot", "valuation_time", "rate", "dividend_yield") if name in given
     }
     if given.pop("dividends", None):
-        market["dividends"] = dividend_documents(query.build()["dividends"])
+        market["dividends"] = to_document(query.build()["dividends"])
     unused = [{"code": "unused_option", "message": f"{name} changes nothing: the file is a request."} for name in given]
     warnings = [*request["warnings"], *unused] if isinstance(request.get("warnings"), list) else unused
     return request | {"market": request["market"] | market, "warnings": warnings, "reading": None}
-
-
-def _json_object(data: bytes) -> Document:
-    try:
-        document = json.loads(data)
-    except (ValueError, RecursionError):
-        return {}
-    return document if isinstance(document, dict) else {}
 
 
 def _read(field: str, path: str, settings: Settings) -> bytes:
@@ -158,10 +152,17 @@ def _narrowed(request: Document, kind: str) -> Document:
 
 
 def _prior(path: str, settings: Settings) -> Document:
-    document = _json_object(_read("prior", path, settings))
-    model = document.get("model", document)
+    data, wanted = (
+        _read("prior", path, settings),
+        "must be a JSON file that holds a model, as --json prints for one model",
+    )
+    try:
+        document = read_text("it", data)
+    except pv.InvalidInput as error:
+        raise pv.InvalidInput("prior", f"{wanted}, but {error.field} {error.reason}") from None
+    model = document.get("model", document) if isinstance(document, dict) else None
     if not isinstance(model, dict) or "type" not in model:
-        raise pv.InvalidInput("prior", "must be a JSON file that holds a model, as --json prints for one model")
+        raise pv.InvalidInput("prior", wanted)
     return model
 
 

@@ -18,6 +18,7 @@ from rich.progress import Progress
 import polyvol as pv
 from polyvol.chains.text.dates import parse_tenor
 from polyvol.checkpoint import never_stop
+from polyvol.documents.typed_text import object_in, read_text
 from polyvol_service.cli import plot, risk_output
 from polyvol_service.cli.output import print_json
 from polyvol_service.cli.risk_arguments import LADDER, MOST_RUNGS
@@ -73,8 +74,7 @@ def _request(
     query = {name: given[name] for name in PositionsQuery.model_fields if name in given}
     query_schema: Any = PositionsQuery
     read = read_positions(data, parse(query_schema, encode(query), settings), None, needs_underlying=False)
-    whole = _json(data)
-    request = {"greeks": _GREEKS} | (whole if isinstance(whole, dict) and "underlyings" in whole else {})
+    request = {"greeks": _GREEKS} | (whole if "underlyings" in (whole := object_in(data)) else {})
     request |= {
         name: given[name] for name in ("greeks", "basis", "units", "tolerance", "seed", "by_position") if name in given
     }
@@ -82,7 +82,7 @@ def _request(
     if math.prod(map(len, ladder.values())) > MOST_RUNGS:
         raise pv.InvalidInput(next(iter(ladder)), f"makes more than {MOST_RUNGS:,} scenarios with the other lists")
     rungs = [dict(zip(ladder, moves, strict=True)) for moves in product(*ladder.values())] if ladder else []
-    further = _json(_read("scenarios", arguments.scenarios)) if arguments.scenarios else request.get("scenarios") or []
+    further = _json("scenarios", arguments.scenarios) if arguments.scenarios else request.get("scenarios") or []
     if not isinstance(further := further.get("scenarios") if isinstance(further, dict) else further, list):
         raise pv.InvalidInput("scenarios", 'must be a JSON list, such as [{"name": "crash", "spot": -0.2}]')
     request |= {"positions": read["positions"], "scenarios": rungs + further}
@@ -104,7 +104,7 @@ def _underlyings(fits: list[str], positions: list[Document], known: Any) -> Docu
         name, _, path = (
             ("", "", argument) if Path(argument).is_file() or "=" not in argument else argument.partition("=")
         )
-        fit = _json(_read("fit", path))
+        fit = _json("fit", path)
         if not (isinstance(fit, dict) and {"model", "market"} <= fit.keys()):
             raise pv.InvalidInput(
                 "fit", f"{path} must hold a model and a market, as calibrate --json writes for one model"
@@ -202,11 +202,12 @@ def _read(field: str, path: str) -> bytes:
         ) from None
 
 
-def _json(data: bytes) -> Any:
+def _json(field: str, path: str) -> Any:
+    data = _read(field, path)
     try:
-        return json.loads(data)
-    except (ValueError, RecursionError):
-        return None
+        return read_text(path, data)
+    except pv.InvalidInput as error:
+        raise pv.InvalidInput(field, f"{error.field} {error.reason}") from None
 
 
 def _as_typed(field: str, arguments: argparse.Namespace) -> str:

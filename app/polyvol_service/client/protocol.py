@@ -1,16 +1,14 @@
 """What the two clients share: requests as bytes, when to try again, and errors."""
 
-import dataclasses
 import json
 import random
 from collections.abc import Mapping
-from datetime import date
 from typing import Any, TypeVar
 
 import httpx
-import numpy as np
 from pydantic import BaseModel, ValidationError
 
+from polyvol.documents.writing import to_document
 from polyvol_service.schemas.problems import ProblemDocument
 
 Progress = TypeVar("Progress", bound=BaseModel)
@@ -84,24 +82,12 @@ def error_from(response: httpx.Response) -> ServiceError:
 def _parameter(name: str, value: Any) -> Any:
     if name in ("columns", "dividends"):
         return json.dumps(value, default=_plain)
-    while isinstance(value, date | np.datetime64):  # NumPy's gives a date, and that gives text
-        value = _plain(value)
-    return value
+    return to_document(value)
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, date):
-        return value.isoformat()
     if isinstance(value, BaseModel):
         return value.model_dump(exclude_unset=True)
-    if dataclasses.is_dataclass(value):
-        named = {"type": value.type} if hasattr(value, "type") else {}
-        return named | {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-    if isinstance(value, Mapping):
-        return dict(value)
-    if isinstance(value, range) or hasattr(value, "__array__"):
-        array = np.asarray(value)
-        if array.dtype.kind == "M" and np.datetime_data(array.dtype)[0] != "D":
-            array = array.astype("datetime64[us]")  # NumPy would turn nanoseconds into integers
-        return array.tolist()
-    raise TypeError(f"{type(value).__name__} has no JSON form")
+    if (document := to_document(value)) is value:
+        raise TypeError(f"{type(value).__name__} has no JSON form")
+    return document

@@ -8,11 +8,12 @@ from fastapi import APIRouter, Body, Request, Response
 from fastapi.openapi.models import Example
 
 import polyvol as pv
+from polyvol.documents.writing import with_nulls
 from polyvol.warm_up import calibration_stages
 from polyvol_service.runtime.job import Job
 from polyvol_service.runtime.service import service_of
 from polyvol_service.schemas.calibrate import CalibrateRequest, CalibrateResponse, CalibrationProgress
-from polyvol_service.tasks.calibration import Task, finite
+from polyvol_service.tasks.calibration import Task
 from polyvol_service.web.bodies import JsonRoute
 from polyvol_service.web.encoding import encode
 from polyvol_service.web.responses import json_response
@@ -65,6 +66,6 @@ def _answer(task: Task, job: Job) -> bytes:
         nonlocal reported
         if progress.seconds >= reported + PROGRESS_SECONDS:
             reported = progress.seconds
-            job.report(encode({"progress": {name: finite(value) for name, value in progress._asdict().items()}}))
+            job.report(encode({"progress": with_nulls(progress._asdict())}))
 
     return encode(task.run(report, job.checkpoint))

@@ -10,6 +10,7 @@ from pydantic import Field, create_model
 from polyvol.contracts import CONTRACTS
 from polyvol.contracts.schedule import MAX_DATES
 from polyvol.contracts.terms import Declared, Engine, Term, Terms
+from polyvol.documents.reading import build
 from polyvol_service.schemas.base import (
     ALLOW_POINT_ZERO,
     PLAIN,
@@ -22,7 +23,6 @@ from polyvol_service.schemas.base import (
     by_shape,
     whole,
 )
-from polyvol_service.schemas.problems import within
 
 Side = Literal["call", "put"]
 _Periods = Annotated[int, Field(ge=1, le=MAX_DATES), ALLOW_POINT_ZERO]
@@ -38,11 +38,7 @@ class ContractSchema(Buildable):
         type: str
 
     def build(self) -> Any:
-        values = self.__dict__.copy()
-        values.pop("type", None)
-        for name in self.objects:
-            values[name] = values[name] and within(name, values[name].build)
-        return self.builds(**values)
+        return build(self.builds, self.model_dump() if self.objects else self.__dict__)
 
     def dates(self) -> tuple[float | str | None, ...]:
         """The times and dates that the contract names. Contracts that share them share an expansion."""

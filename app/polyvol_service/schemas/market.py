@@ -5,11 +5,11 @@ from typing import Annotated
 from pydantic import Field
 
 import polyvol as pv
+from polyvol.documents.reading import build
 from polyvol.market import PILLAR
 from polyvol.market.dividends import AMOUNT, MAX_DIVIDENDS
 from polyvol.validation import RATE
 from polyvol_service.schemas.base import PLAIN, SHAPED, Buildable, Date, Entries, Price, Schema, When, between, by_shape
-from polyvol_service.schemas.problems import within
 
 _MOST_PILLARS = 20_000  # a pillar a day for fifty years
 Rate = Annotated[float, between(RATE)]
@@ -56,10 +56,4 @@ class Market(Schema):
         return max(len(rate.times) if type(rate) is Curve else 0, len(paid.times) if type(paid) is Curve else 0)
 
     def build(self) -> pv.Market:
-        values = self.__dict__.copy()
-        for name in ("rate", "dividend_yield"):
-            if type(values[name]) is Curve:
-                values[name] = within(name, values[name].build)
-        listed = enumerate(values["dividends"])
-        values["dividends"] = tuple([within(f"dividends[{index}]", each.build) for index, each in listed])
-        return pv.Market(**values)
+        return build(pv.Market, self.model_dump(exclude_unset=True))

@@ -1,27 +1,21 @@
 """One schema for each of the library's models and laws of jumps, made from its parameters."""
 
+import json
 from collections.abc import Iterable
-from functools import lru_cache, partial
-from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Union
+from functools import lru_cache
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Union
 
 from pydantic import BaseModel, Field, create_model
 
 import polyvol as pv
+from polyvol.documents.reading import build
 from polyvol.models import JUMPS, MODELS
 from polyvol.models.composite import MAX_FACTORS, SPEED
 from polyvol.models.parameters import Parameter, Parametrised
 from polyvol.models.steps import MAX_STEPS
 from polyvol_service.schemas.base import PLAIN, SHAPED, Buildable, Entries, When, between, by_shape
-from polyvol_service.schemas.problems import within
 
 _LONGEST_POLYNOMIAL = 32  # the library checks the degree, and lets zeros trail
-
-
-class _Recipe(NamedTuple):
-    """A class of the library and its arguments, in a form that can be hashed."""
-
-    builds: Any
-    arguments: tuple[tuple[str, Any], ...]
 
 
 class ModelSchema(Buildable):
@@ -29,23 +23,11 @@ class ModelSchema(Buildable):
 
     def build(self) -> Any:
         """A front-end polls with the same model again and again, so the last few are kept, already checked."""
-        return _build(self._recipe())
+        return _build(self.builds, self.model_dump_json())
 
     def count_numbers(self) -> int:
         """About how many sensitivities "all" stands for."""
         return sum(_count(value) for name, value in self.__dict__.items() if name not in ("type", "times"))
-
-    def _recipe(self) -> _Recipe:
-        fields = self.__dict__.items()
-        return _Recipe(
-            self.builds, tuple([(k, v if type(v) is float else _frozen(v)) for k, v in fields if k != "type"])
-        )
-
-
-def _frozen(value: Any) -> Any:
-    if isinstance(value, ModelSchema):
-        return value._recipe()
-    return tuple(map(_frozen, value)) if type(value) is list else value
 
 
 def _count(value: Any) -> int:
@@ -55,14 +37,8 @@ def _count(value: Any) -> int:
 
 
 @lru_cache(maxsize=256)
-def _build(recipe: _Recipe) -> Any:
-    return recipe.builds(**{name: _built(name, value) for name, value in recipe.arguments})
-
-
-def _built(path: str, value: Any) -> Any:
-    if type(value) is _Recipe:
-        return within(path, partial(_build, value))
-    return [_built(f"{path}[{index}]", each) for index, each in enumerate(value)] if type(value) is tuple else value
+def _build(kind: Any, text: str) -> Any:
+    return build(kind, json.loads(text))
 
 
 class Steps(ModelSchema):

@@ -1,13 +1,12 @@
 """One calibration, from a request to the document of its answer."""
 
-import math
 from collections.abc import Callable
-from dataclasses import asdict, fields, is_dataclass
-from datetime import date
+from dataclasses import replace
 from typing import Any
 
 import polyvol as pv
 from polyvol.checkpoint import Checkpoint
+from polyvol.documents.writing import to_document
 from polyvol_service.runtime.settings import Settings
 from polyvol_service.schemas.calibrate import CalibrateRequest
 from polyvol_service.schemas.problems import check_limit, within
@@ -55,42 +54,8 @@ class Task:
             checkpoint=checkpoint,
             **self._options,
         )
-        columns = vars(fit.quotes)
-        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-        quotes = [dict(zip(columns, map(finite, row), strict=True)) for row in rows]
-        dates = {quote["maturity"]: self._expiries[quote["index"]] for quote in reversed(quotes)}
-        return {
-            "model": _document(fit.model),
-            "rmse_vol": fit.rmse_vol,
-            "converged": fit.converged,
-            "method": fit.method,
-            "inside_bid_ask": fit.inside_bid_ask,
-            "standard_errors": {name: finite(error) for name, error in fit.standard_errors.items()},
-            "quotes": quotes,
-            "expiries": [
-                {"expiry": dates[expiry.maturity]} | {name: finite(value) for name, value in expiry._asdict().items()}
-                for expiry in fit.expiries
-            ],
-            "steps": [{"name": name, "maturities": [*ends], "values": [*values]} for name, ends, values in fit.steps],
-            "dropped": [{"index": index, "reason": reason, "message": text} for index, reason, text in fit.dropped],
-            "warnings": [asdict(notice) for notice in fit.warnings],
-            "starts": fit.starts,
-            "evaluations": fit.evaluations,
-            "seconds": fit.seconds,
-        }
-
-
-def _document(value: Any) -> Any:
-    """A model as a request has it."""
-    if is_dataclass(value):
-        named = {"type": value.type} if hasattr(value, "type") else {}
-        own = {field.name: getattr(value, field.name) for field in fields(value)}
-        return named | {name: _document(each) for name, each in own.items() if each is not None}
-    if isinstance(value, tuple):
-        return [_document(each) for each in value]
-    return value.isoformat() if isinstance(value, date) else value
-
-
-def finite(value: Any) -> Any:
-    """JSON's null stands for what the library gives as NaN or infinity."""
-    return value if value is None or math.isfinite(value) else None
+        document = to_document(replace(fit, market=None))  # the caller has the market
+        as_sent = {quote["maturity"]: self._expiries[quote["index"]] for quote in reversed(document["quotes"])}
+        for expiry in document["expiries"]:
+            expiry["expiry"] = as_sent[expiry["maturity"]]
+        return document

@@ -1,6 +1,5 @@
 """A file of positions, from its bytes to the positions of a risk request. Files and cells are read as a chain's are."""
 
-import json
 import re
 from collections.abc import Iterator
 
@@ -11,6 +10,7 @@ from polyvol.chains.files.unpack import read_tables
 from polyvol.chains.options import LimitExceeded, ReadLimits
 from polyvol.chains.text.cells import Cell, show
 from polyvol.checkpoint import Checkpoint, never_stop
+from polyvol.documents.typed_text import in_lower_case, parse_text
 from polyvol_service.runtime.settings import Settings
 from polyvol_service.schemas.problems import MOST_FAULTS, Fault, check_limit, invalid
 from polyvol_service.schemas.risk import MOST_POSITIONS, Position, PositionsQuery
@@ -67,14 +67,19 @@ def read_positions(
 def _json_rows(data: bytes, unused: dict[str, None]) -> list[tuple[str, Document]]:
     """A list of positions, or an object that holds one, such as a request. Empty for any other file."""
     try:
-        document = json.loads(data)
-    except (ValueError, RecursionError):
+        document = parse_text("file", data)
+    except pv.InvalidInput:
         return []
-    entries = document.get("positions") if isinstance(document, dict) else document
+    listed = (x for name, x in document.items() if name.lower() == "positions") if isinstance(document, dict) else None
+    entries = next(listed, None) if listed else document
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         return []
     named = ({field_named(name) or unused.setdefault(name): x for name, x in entry.items()} for entry in entries)
     rows = ({name: value for name, value in entry.items() if name and value not in (None, "")} for entry in named)
+    # A symbol keeps its letter case. A contract is all keywords.
+    rows = (
+        row | in_lower_case({"contract": row["contract"]}) if type(row.get("contract")) is dict else row for row in rows
+    )
     return [(f"positions[{index}]", row) for index, row in enumerate(rows)]
 
 

@@ -10,14 +10,16 @@ from numpy.typing import ArrayLike
 from polyvol.arrays import Floats
 from polyvol.errors import InvalidInput
 from polyvol.market import parse_date
+from polyvol.readable import Columns, Readable, column_of, counted
 from polyvol.validation import PRICE, TIME, Range
 
 QUOTED = Range(-1e300, 1e300)  # an impossible price or vol costs its own row, not the fit
 WEIGHT = Range(0.0, 1e12)
+FIELDS = ("expiry", "maturity", "strike", "side", "exercise", "implied_vol", "price", "bid", "ask", "weight", "forward")
 _Column = ArrayLike | Sequence[float | None] | None
 
 
-class Quotes:
+class Quotes(Readable):
     """Option quotes. Each argument is one value for all rows, or one per row with None or NaN for gaps.
 
     A row has a `maturity` in years or an `expiry` date, and one of `implied_vol`, `price`, or `bid` and `ask`. Prices
@@ -59,6 +61,19 @@ class Quotes:
 
     def __len__(self) -> int:
         return self.strike.size
+
+    def columns(self) -> Columns:
+        """Those that some row has. `Quotes(**columns)` takes them back."""
+        given = {name: self.__dict__[name] for name in FIELDS}
+        return {
+            name: column_of(values) if isinstance(values, tuple) else values
+            for name, values in given.items()
+            if (any(values) if isinstance(values, tuple) else not np.isnan(values).all())
+        }
+
+    def _headline(self) -> str:
+        expiries = {when or years for when, years in zip(self.expiry, self.maturity.tolist(), strict=True)}
+        return f"{counted(len(self), 'quote')} in {counted(len(expiries), 'expiry', 'expiries')}"
 
     def _check_rows(self) -> None:
         dated = np.array([when is not None for when in self.expiry])

@@ -36,7 +36,8 @@ def report(
     objective, outcome, smiles, (residuals, too_small) = found
     surface = objective.surface
     form, values = objective.space.form, objective.space.values(outcome.point)
-    model = form.build(values, _expiry_dates(quotes, surface) | dict(dates))
+    expiry_dates = _expiry_dates(quotes, surface)
+    model = form.build(values, expiry_dates | dict(dates))
     missed = smiles.unconverged(runner.tolerance)
     unit_errors = _unit_errors(runner, objective, outcome)
     noise = diagnostics.residual_noise(objective, residuals)
@@ -80,6 +81,8 @@ def report(
         starts=runner.starts,
         evaluations=runner.evaluations,
         seconds=runner.seconds(),
+        market=market,
+        _dates=expiry_dates,
     )
 
 

@@ -1,14 +1,18 @@
 """What a calibration returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from polyvol.arrays import Floats
+from polyvol.calibration.form import path_of
 from polyvol.errors import Notice
-from polyvol.models import AnyModel
+from polyvol.market import Market, When
+from polyvol.models import AnyModel, Composite
+from polyvol.readable import Columns, Readable, column_of, columns_of, counted
+from polyvol.validation import check_choice
 
 
 class CalibrationProgress(NamedTuple):
@@ -67,14 +71,15 @@ class DroppedQuote(NamedTuple):
     message: str
 
 
-@dataclass(frozen=True, eq=False)
-class Calibration:
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration(Readable):
     """A fitted model. `rmse_vol` gives every quote the same weight, whatever weights the fit used.
 
     `converged` says that the search reached a minimum, that the model's prices there meet the tolerance, and that any
     early-exercise premiums have settled; where it is false, `warnings` says why. `inside_bid_ask` is the share of
     two-sided quotes that the model prices within their spread. `standard_errors` has each free parameter, with NaN
-    where the quotes do not determine it.
+    where the quotes do not determine it. `market` is the one that was given; a fit loaded from the service's own answer
+    has none.
     """
 
     model: AnyModel
@@ -91,3 +96,35 @@ class Calibration:
     starts: int
     evaluations: int
     seconds: float
+    market: Market | None = None
+    _dates: dict[float, When] = field(default_factory=dict)  # of the expiries that have one, by maturity
+
+    def columns(self, table: str = "quotes") -> Columns:
+        """The fitted "quotes", the "expiries" or the "parameters", for a data frame."""
+        check_choice("table", table, ("quotes", "expiries", "parameters"))
+        if table == "parameters":
+            values = self.model.values()
+            errors = [self.standard_errors.get(entry, np.nan) for entry in values]
+            ends = {f"{name}[{index}]": end for name, times, _ in self.steps for index, end in enumerate(times)}
+            until = [ends.get(entry, np.nan) for entry in values]
+            return {"parameter": [*values], "until": until, "value": [*values.values()], "standard_error": errors}
+        columns = dict(vars(self.quotes)) if table == "quotes" else columns_of(row._asdict() for row in self.expiries)
+        return {"expiry": column_of([self._dates.get(years) for years in columns["maturity"]])} | columns
+
+    def _headline(self) -> str:
+        parts = self.model.members().values() if isinstance(self.model, Composite) else [self.model]
+        size = f"{counted(self.quotes.index.size, 'quote')} in {counted(len(self.expiries), 'expiry', 'expiries')}"
+        inside = "" if self.inside_bid_ask is None else f", {self.inside_bid_ask:.0%} inside bid-ask"
+        verdict = f"RMSE {100 * self.rmse_vol:.2f} vol points{inside}{'' if self.converged else ', NOT converged'}"
+        return f"Fit of {' + '.join(part.type for part in parts)} to {size}: {verdict}"
+
+    def _tables(self) -> list[Columns]:
+        """A row for each parameter. One that steps shows its first value, and the range of them all."""
+        rows: dict[str, dict[str, str]] = {}
+        for entry, value in self.model.values().items():
+            row = rows.setdefault(path_of(entry), {"parameter": path_of(entry), "value": f"{value:.4g}"})
+            if entry in rows and self.standard_errors.get(entry, np.nan) >= 0:
+                row["standard error"] = f"{self.standard_errors[entry]:.2g}"
+        for name, _, values in self.steps:
+            rows[name]["steps"] = f"{len(values)}, from {min(values):.3g} to {max(values):.3g}"
+        return [columns_of(rows.values())]

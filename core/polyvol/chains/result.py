@@ -1,6 +1,6 @@
 """What reading a chain gives."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from polyvol.calibration.quotes import Quotes
@@ -9,6 +9,8 @@ from polyvol.chains.listing import Expiry, Moment, Option, kept
 from polyvol.chains.terms import Term
 from polyvol.errors import Notice
 from polyvol.market import Market
+from polyvol.readable import Columns, Readable, column_of, counted
+from polyvol.validation import check_choice
 
 _QUOTED = ("strike", "implied_vol", "price", "bid", "ask", "weight")
 
@@ -35,18 +37,34 @@ class DroppedRow(NamedTuple):
     message: str
 
 
-@dataclass(frozen=True)
-class Chain:
+@dataclass(frozen=True, repr=False)
+class Chain(Readable):
     """`market` and `quotes` go to `calibrate` as they are. The quotes are in order of maturity, then of strike."""
 
     layout: str
     market: Market
-    quotes: Quotes = field(repr=False)
-    expiries: list[ChainExpiry] = field(repr=False)
-    dropped: list[DroppedRow] = field(repr=False)
+    quotes: Quotes
+    expiries: list[ChainExpiry]
+    dropped: list[DroppedRow]
     warnings: list[Notice]
     # The value used for each option, with its source under `sources`; and `columns`, `headings` and `unused`.
-    reading: dict[str, Any] = field(repr=False)
+    reading: dict[str, Any]
+
+    def columns(self, table: str = "quotes") -> Columns:
+        """The "quotes", the "expiries" or the rows that were "dropped", for a data frame."""
+        check_choice("table", table, ("quotes", "expiries", "dropped"))
+        if table == "quotes":
+            return self.quotes.columns()
+        names, rows = (ChainExpiry if table == "expiries" else DroppedRow)._fields, getattr(self, table)
+        return {name: column_of([row[place] for row in rows]) for place, name in enumerate(names)}
+
+    def _headline(self) -> str:
+        when = f" at {self.market.valuation_time:%Y-%m-%d %H:%M %Z}" if self.market.valuation_time else ""
+        left_out = f"; {counted(len(self.dropped), 'option')} left out" if self.dropped else ""
+        return f"Chain of {self.quotes._headline()}, spot {self.market.spot:.8g}{when}{left_out}"
+
+    def _tables(self) -> list[Columns]:
+        return [self.columns("expiries")]
 
 
 def chain_of(read: Attempt) -> Chain:

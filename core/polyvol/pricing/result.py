@@ -10,6 +10,10 @@ import numpy as np
 
 from polyvol.arrays import Floats, Integers
 from polyvol.errors import Notice
+from polyvol.readable import Columns, Readable
+
+_SHOWN = ("maturity", "forward", "fair_variance", "fair_volatility", "loss_probability", "expected_life")
+_MOST_SHOWN_STRIKES = 6  # side by side, in the table of sensitivities
 
 
 class Series(NamedTuple):
@@ -35,8 +39,8 @@ class ExerciseCurve(NamedTuple):
     far_boundary: Floats
 
 
-@dataclass(slots=True, eq=False)
-class Result:
+@dataclass(slots=True, eq=False, repr=False)
+class Result(Readable):
     """Discounted prices, one per strike, with a bound on the numerical error of each.
 
     `converged` says whether every price met the tolerance; where it is false, `warnings` says why.
@@ -75,6 +79,27 @@ class Result:
         if self._implied_vol is None and self._find_vols is not None:
             self._implied_vol = self._find_vols()
         return self._implied_vol
+
+    def columns(self) -> Columns:
+        """A row for each strike, for a data frame. A Greek with a row for each asset becomes `delta[0]`, `delta[1]`."""
+        return self._prices() | {f"d/d {name}": values for name, values in self.sensitivities.items()}
+
+    def _prices(self) -> Columns:
+        named = {"strike": self.strikes, "price": self.price, "error_estimate": self.error_estimate}
+        named |= {name: getattr(self, name) for name in ("implied_vol", "european_price", "exercise_boundary")}
+        for name, rows in self.greeks.items():
+            named |= {f"{name}[{asset}]": row for asset, row in enumerate(rows)} if rows.ndim > 1 else {name: rows}
+        return {name: values for name, values in named.items() if values is not None and values.size}
+
+    def _headline(self) -> str:
+        figures = (f"{name.replace('_', ' ')} {x:.6g}" for name in _SHOWN if (x := getattr(self, name)) is not None)
+        return f"Priced by {self.method}, {'converged' if self.converged else 'NOT converged'}: {', '.join(figures)}"
+
+    def _tables(self) -> list[Columns]:
+        """A fitted model has too many sensitivities to stand beside the prices."""
+        labels = [f"at {strike:g}" for strike in self.strikes[:_MOST_SHOWN_STRIKES]] or ["value"]
+        slopes = {label: [row[place] for row in self.sensitivities.values()] for place, label in enumerate(labels)}
+        return [self._prices(), {"sensitivity to": [*self.sensitivities]} | slopes]
 
     def split(self, edges: Sequence[int]) -> list["Result"]:
         """A result for the strikes between each two `edges`. Those after the first count as cached."""
