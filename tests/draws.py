@@ -172,3 +172,24 @@ def draw_composite(rng, kind, maturity):
     jumps = draw_jumps(rng, maturity) if rng.random() < 0.7 else None
     speed = draw_steps(rng, 1.0, maturity, 0.8, most=20) if rng.random() < 0.6 else 1.0
     return pv.Composite(factors=factors, jumps=jumps, speed=speed)
+
+
+def draw_fitted(rng):
+    """Two factors, Kou jumps and a speed, all with steps, over the ranges that fits to real chains come out in."""
+    times = [0.03, 0.1, 0.3, 0.8, 2.0]
+
+    def steps(value, spread, low=0.0, high=np.inf, times=times):
+        return pv.Steps(times=times, values=np.clip(value * np.exp(spread * rng.normal(size=len(times))), low, high))
+
+    def factor(v0, kappa, theta, sigma):
+        shape = {"sigma": steps(sigma, 0.2), "rho": steps(rng.uniform(-0.9, -0.3), 0.1, -0.95)}
+        return pv.Heston(v0=v0, kappa=kappa, theta=theta, **shape)
+
+    kappa = log_uniform(rng, 0.6, 15)
+    tame = factor(log_uniform(rng, 0.005, 0.04), kappa, log_uniform(rng, 0.04, 0.1), 0.55 * np.sqrt(kappa))
+    v0 = rng.choice([0.0, log_uniform(rng, 0.003, 0.03)], p=[0.15, 0.85])
+    wild = factor(v0, log_uniform(rng, 0.5, 30), log_uniform(rng, 0.003, 0.1), log_uniform(rng, 1.5, 5))
+    sizes = {"up_mean": log_uniform(rng, 0.03, 0.1), "down_mean": log_uniform(rng, 0.04, 0.16)}
+    jumps = pv.KouJumps(intensity=steps(log_uniform(rng, 0.2, 2), 0.3), up_probability=rng.uniform(0, 0.8), **sizes)
+    speed = steps(1.0, 0.3, times=np.geomspace(1 / 365, 2, 12))
+    return pv.Composite(factors=[tame, wild], jumps=jumps, speed=speed)

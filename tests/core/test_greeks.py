@@ -135,7 +135,7 @@ def test_trader_units_are_per_vol_point_day_and_percent():
         np.testing.assert_allclose(trader[name] * size, raw[name], rtol=1e-12)
 
 
-@pytest.mark.parametrize(("order", "codes"), [(1, ["order_too_low_for_greeks"]), (12, [])])
+@pytest.mark.parametrize(("order", "codes"), [(1, ["order_too_low_for_greeks", "greeks_not_converged"]), (12, [])])
 def test_a_right_price_from_too_few_terms_warns_of_its_vega(order, codes):
     model = pv.Heston(v0=0.04, kappa=1.0, theta=0.04, sigma=0.01, rho=0.0)
     arguments = model, pv.Market(spot=100), pv.European(side="call", maturity=0.1, strikes=100)

@@ -14,7 +14,7 @@ from polyvol.arrays import Floats
 from polyvol.checkpoint import Checkpoint
 from polyvol.models.process import CURVATURE, EXTRA_ROWS, TILT, TIME
 
-__all__ = ["CURVATURE", "EXTRA_ROWS", "TILT", "TIME", "Expansion", "Tangents"]
+__all__ = ["CURVATURE", "EXTRA_ROWS", "TILT", "TIME", "Expansion", "Law", "Tangents"]
 
 
 class Tangents(Protocol):
@@ -31,7 +31,7 @@ class Tangents(Protocol):
         """The derivative of p (0) or of p′ (1) or p″ (2) in each of `rows`: shape (rows, strikes)."""
 
 
-class Expansion(Protocol):
+class Law(Protocol):
     """The law of one underlying under one model."""
 
     @property
@@ -57,6 +57,10 @@ class Expansion(Protocol):
 
         The bound may be infinite. It must hold for p and p′, which are prices; for p″ and p‴ it is a guide.
         """
+
+
+class Expansion(Law, Protocol):
+    """A law that has its derivatives in every parameter. A simulated one is bumped instead."""
 
     def tangents(self, checkpoint: Checkpoint) -> Tangents:
         """Compute every row. The caller caches them."""

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import count
 from typing import Self
 
@@ -73,7 +74,7 @@ class Process:
             self.is_dated |= steps.is_dated
             self.nbytes += _BYTES_PER_STEP * len(steps.times)
         self._market, self.start = (market, _start(market)) if self.is_dated else (None, None)
-        self._key = model, self.start, alone and alone.first_row
+        self._key: tuple[object, ...] = model, self.start, alone and alone.first_row
         self._hash = hash(self._key)
         if self.nbytes and not alone:  # steps that contradict each other or the market must say so at once
             self._description = model._describe(market)
@@ -132,6 +133,19 @@ class Process:
     def with_values(self, changes: Mapping[str, float]) -> "Process":
         """The whole process with some parameters replaced. Raises InvalidInput if they are not valid."""
         return self.model.with_values(changes).process(self._market)
+
+    def nudged(self, rows: Sequence[int], changes: Sequence[float]) -> "Process":
+        """With the factors' coefficients moved to first order and unchecked, so that they may leave their range."""
+        nudged, factors = Process(self.model, self._market), []
+        for factor in self.factors:
+            moved = factor.coefficients.copy()
+            for row, change in zip(rows, changes, strict=True):
+                if 0 <= row - factor.first_row < len(factor.tangents):
+                    moved += change * factor.tangents[row - factor.first_row]
+            factors.append(replace(factor, coefficients=moved))
+        nudged._description = tuple(factors), self.jumps, self.clock
+        nudged._key = self.model, self.start, (*rows, *changes)  # it must not pass for the model's own in a cache
+        return nudged
 
     def periods(self, part: Part, dates: Sequence[float] | Floats) -> Periods:
         """Cut `part` at its steps and at `dates`, which are increasing calendar times after now."""

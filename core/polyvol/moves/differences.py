@@ -22,6 +22,7 @@ _SMALLEST_SIZE = 0.01  # a parameter nearer to 0, or a correlation nearer to ±1
 _CENTRAL = (-1.0, 1.0), (0.02, 1.0), (-1.0, -0.02)
 _FORWARD = (0.0, 1.0), (-1.0, 0.0)
 _SHRINKS = 1.0, 1 / 8, 1 / 64, 1 / 512  # of the step, where a range is too narrow for any of them
+_SHORTEST_DELAY = 0.05  # of the maturity. A rough method would see only noise in less, so it may delay to one side
 _MOST_LEVELS = 2  # of effort at which a rough method tries a smaller step
 
 
@@ -45,11 +46,13 @@ class Spans(NamedTuple):
 class Differences:
     """The `Derivatives` of any method that can `combine` prices. Every bumped problem is valid."""
 
-    def __init__(self, joint: Joint, spans: Spans, bumps: Bumps, combine: Combine) -> None:
+    def __init__(self, joint: Joint, spans: Spans, bumps: Bumps, combine: Combine | None) -> None:
+        """Without `combine`, it only builds stencils."""
         self._joint, self._spans, self._bumps, self._combine = joint, spans, bumps, combine
 
     def along(self, moves: Sequence[Move], effort: Effort) -> Estimate:
         """A rough method tries one more step at each level, and each entry takes the step with its least error."""
+        assert self._combine
         share = self._bumps.slope if len(moves) == 1 else self._bumps.curvature
         if not self._bumps.is_rough or not all(moves):
             return self._combine(self.stencil(moves, share), effort)
@@ -70,6 +73,8 @@ class Differences:
         """The step along `move` at which some input has changed by its own size."""
         (deviation, first_date, maturity), joint = self._spans, self._joint
         carry = (abs(move.rate) + abs(move.dividend_yield)) * maturity
+        if self._bumps.is_rough:
+            first_date = max(first_date, _SHORTEST_DELAY * maturity)
         sizes = [max(abs(move.spot), carry) / deviation, abs(move.delay) / first_date]
         values = [list(process.model.values().values()) for process in joint.processes]
         sizes += [abs(x) / max(abs(values[asset][row]), _SMALLEST_SIZE) for asset, row, x in move.parameters]
@@ -91,6 +96,8 @@ class Differences:
                 if all(self._is_valid(point) for _, point in stencil):
                     return stencil
         message = "The model is not valid on either side of its parameters in this direction"
+        if any(move.correlations for move in moves):
+            message = "The matrix is singular, and no correlation matrix lies on either side of it in this direction"
         raise PricingError("greek_undefined", f"{message}. Ask for the price without that derivative.")
 
     def _is_valid(self, point: Move) -> bool:
@@ -98,7 +105,12 @@ class Differences:
             point.joint(self._joint)
         except InvalidInput:
             return False
-        return True
+        return point.delay > -self._spans.first_date
+
+
+def halved(stencil: Stencil, order: int) -> tuple[Stencil, float]:
+    """The same with half the steps, and the λ for which D + λ·(halved D − D) cancels the steps' leading error."""
+    return tuple((weight * 2**order, point * 0.5) for weight, point in stencil), 4 / 3 if _is_central(stencil) else 2.0
 
 
 def _product(steps: Sequence[Move], ends: Sequence[tuple[float, float]], scale: float) -> Stencil:

@@ -5,29 +5,25 @@ delta, gamma and both rhos follow from f′ and f″. The model moves only the l
 are the tangents.
 """
 
-import math
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
 from polyvol.arrays import Floats
 from polyvol.contracts.claim import DELAY, RATE, SPOT, YIELD, Claim, Contract, Motion
-from polyvol.expansions.base import CURVATURE, TILT, TIME, Tangents
 from polyvol.expansions.moments import integrated_variance_statistics
+from polyvol.expansions.monte_carlo.expansion import SimulatedLaw
 from polyvol.lazy import cached_property
 from polyvol.models import Process
-from polyvol.models.joint import Joint
 from polyvol.moves import Effort, Estimate, Move
-from polyvol.moves.differences import Bumps, Differences, Spans, Stencil
+from polyvol.pricing.law_changes import LawChanges
 from polyvol.pricing.payoff_values import PayoffValues
-from polyvol.pricing.selection import Recipe
 from polyvol.pricing.setting import Setting
-from polyvol.validation import TOLERANCE
 
-# A second difference divides the prices' errors by the square of its step, so the step is wide and they are small.
-_BUMPS, _REBUILT_TOLERANCE = Bumps(slope=0.01, curvature=0.05, is_rough=False), 1e-6
-_NO_SPANS = Spans(1.0, 1.0, 1.0)  # only parameters are bumped
 _INSTANT = 1e-12  # years
+_TILT = (Move(rate=1.0),)
+_NO_TILT = 1e-12  # what rounding leaves of it under flat curves
 
 
 def variance_today(process: Process) -> float:
@@ -36,56 +32,68 @@ def variance_today(process: Process) -> float:
 
 
 class ClaimDerivatives:
-    """The `Derivatives` of a claim's prices."""
+    """The `Derivatives` of a claim's prices. A series' own errors are left to `law_checks`."""
 
-    def __init__(self, setting: Setting, contract: Contract, recipe: Recipe, values: PayoffValues) -> None:
-        self._setting, self._contract, self._recipe, self._values = setting, contract, recipe, values
+    def __init__(self, setting: Setting, contract: Contract, values: PayoffValues, changes: LawChanges) -> None:
+        self._setting, self._contract, self._values, self._changes = setting, contract, values, changes
 
     def along(self, moves: Sequence[Move], effort: Effort) -> Estimate:
-        if len(moves) == 1:
-            return Estimate(self._scaled(self._slope_along(moves[0])))
-        first, second = moves
-        change = first.spot * second.spot * self._in_spot_twice() if first.spot and second.spot else 0 * self._payoff
-        for one, other in (moves, moves[::-1]):
+        values, errors, can_refine = self._once(moves[0], effort) if len(moves) == 1 else self._twice(*moves, effort)
+        claim, contract = self._values.claim, self._contract
+        if isinstance(self._values.expansion, SimulatedLaw):
+            errors = errors + self._errors_in_market(moves)
+        if not isinstance(errors, float):
+            errors = scaled(errors, claim, contract)
+        return Estimate(scaled(values, claim, contract), errors, can_refine)
+
+    def _once(self, move: Move, effort: Effort) -> Estimate:
+        if not move.moves_market:
+            return self._in_law((move,), effort) if move.parameters else Estimate(0 * self._payoff)
+        market, tilt, motion = None, 0.0, self._motion
+        delay = move.delay if self._values.claim.maturity else 0.0
+        for cause, size in ((SPOT, move.spot), (RATE, move.rate), (DELAY, delay), (YIELD, move.dividend_yield)):
+            if size:
+                term = _times(size, motion.amount[cause] * self._payoff + self._within_payoff(cause))
+                market, tilt = term if market is None else market + term, tilt + size * motion.tilt.item(cause)
+        if delay and motion.accrues:
+            market -= delay * variance_today(self._setting.process) * (self._values.per_shift() - self._slope)
+        found = Estimate(0 * self._payoff if market is None else market)
+        if delay or move.parameters:
+            found = found.plus(self._in_law((Move(delay=delay, parameters=move.parameters),), effort))
+        if abs(tilt) <= _NO_TILT:
+            return found
+        if move.rate or move.dividend_yield:
+            return found.plus(self._in_law(_TILT, effort), tilt)
+        return found.plus(self._in_law(_TILT, Effort())._replace(can_refine=False), tilt)  # a small part of theta
+
+    def _twice(self, first: Move, second: Move, effort: Effort) -> Estimate:
+        terms = []
+        if first.spot and second.spot:
+            terms.append(Estimate(_times(first.spot * second.spot, self._in_spot_twice())))
+        for one, other in ((first, second), (second, first)):
             if one.spot and other.parameters:
-                change = change + one.spot * self._in_spot_and(other)
-        found = Estimate(self._scaled(change))
+                terms.append(self._in_spot_and(other.of_model, effort).times(one.spot))
         if first.parameters and second.parameters:
-            return found.plus(self._in_model_twice(first.of_model, second.of_model, effort))
-        return found
+            terms.append(self._in_law((first.of_model, second.of_model), effort))
+        return reduce(Estimate.plus, terms) if terms else Estimate(0 * self._payoff)
 
-    def greek(self, name: str) -> Floats:
-        """TEMPORARY, for the valuations that have no `along` yet."""
-        from polyvol.pricing.greeks import GREEKS, ModelBasis
+    def _in_law(self, moves: tuple[Move, ...], effort: Effort, derivative: int = 0) -> Estimate:
+        """The derivative of f or f′ as the law moves."""
+        change = self._changes.along(moves, effort.level)
+        values = change.summed(self._values.payoff_tangents(change.tangents, change.rows, derivative))
+        errors = self._values.payoff_errors(change.errors, derivative) if change.errors else 0.0
+        return Estimate(values, errors, change.can_refine)
 
-        causes = GREEKS[name].causes
-        spots = sum(isinstance(each, Move) and each.spot for each in causes)
-        return (
-            ModelBasis(self, self._setting.processes).along(causes, Effort()).values
-            / self._setting.market.risky_spot**spots
-        )
-
-    def sensitivities(self, names: Sequence[str]) -> Floats:
-        """TEMPORARY too."""
-        return np.array([self.along([self._setting.move_of(name)], Effort()).values for name in names])
-
-    def _slope_along(self, move: Move) -> Floats:
-        terms = [self._combined(move)] if move.parameters else []
-        if move.spot:
-            terms.append(_times(move.spot, self._along(SPOT)))
-        if move.rate:
-            terms.append(_times(move.rate, self._along(RATE)))
-        if move.dividend_yield:
-            terms.append(_times(move.dividend_yield, self._along(YIELD)))
-        if move.delay and self._values.claim.maturity:
-            terms.append(move.delay * self._in_delay())
-        return sum(terms[1:], terms[0]) if terms else 0 * self._payoff
-
-    def _in_delay(self) -> Floats:
-        change = self._along(DELAY) + self._tangent(TIME)
-        if self._motion.accrues:
-            change = change - variance_today(self._setting.process) * (self._values.per_shift() - self._slope)
-        return change
+    def _errors_in_market(self, moves: Sequence[Move]) -> Floats:
+        """What the errors of f, f′ and f″ add."""
+        values, first = self._values, moves[0]
+        sizes = np.array([first.spot, first.rate, first.delay, first.dividend_yield])
+        amount = abs(self._motion.amount @ sizes)
+        strikes = np.abs(sum(size * self._strikes_along(cause) for cause, size in enumerate(sizes)))
+        errors = [values.payoff_errors(None, derivative) for derivative in range(len(moves) + 1)]
+        if len(moves) == 1:
+            return amount * errors[0] + strikes * errors[1]
+        return abs(moves[1].spot) * strikes * np.abs(self._strikes_along_spot) * errors[2]
 
     def _in_spot_twice(self) -> Floats:
         """A moves as the risky spot to a power a. Apart from constants, x and the shift move as it to a power b."""
@@ -100,39 +108,19 @@ class ClaimDerivatives:
                 gamma = gamma + cross * self._within_payoff(SPOT)
         return gamma
 
-    def _in_spot_and(self, move: Move) -> Floats:
-        change = self._motion.amount[SPOT] * self._combined(move) + self._strikes_along_spot * self._combined(move, 1)
+    def _in_spot_and(self, move: Move, effort: Effort) -> Estimate:
+        values, errors, can_refine = self._in_law((move,), effort, 1)
+        x = self._strikes_along_spot
+        found = Estimate(x * values, errors if isinstance(errors, float) else np.abs(x) * errors, can_refine)
         if shift := self._motion.shift[SPOT]:
-            rows, weights = move.rows()
-            change = change + shift * (np.array(weights) @ self._values.per_shift_tangents(self._tangents, rows))
-        return change
-
-    def _in_model_twice(self, first: Move, second: Move, effort: Effort) -> Estimate:
-        """The tangents have this along the process's heading. Any other pair of moves takes new expansions."""
-        process = self._setting.process
-        if (one := _along_heading(first, process)) and (other := _along_heading(second, process)):
-            return Estimate(self._scaled(one * other * self._tangent(CURVATURE)))
-        return Differences(Joint((process,)), _NO_SPANS, _BUMPS, self._rebuilt).along((first, second), effort)
-
-    def _rebuilt(self, stencil: Stencil, effort: Effort) -> Estimate:
-        setting, total = self._setting, Estimate(0 * self._scaled(self._payoff))
-        tolerance = max(min(setting.tolerance, _REBUILT_TOLERANCE) / 10**effort.level, TOLERANCE.low)
-        for weight, move in stencil:
-            recipe = self._recipe._replace(process=move.process(setting.process), tolerance=tolerance)
-            values = PayoffValues(self._values.claim, setting.expansion(recipe)[0])
-            total = total.plus(Estimate(self._scaled(values.payoff()), self._scaled(values.errors())), weight)
-        return total._replace(can_refine=tolerance > TOLERANCE.low)
-
-    def _scaled(self, values: Floats) -> Floats:
-        return scaled(values, self._values.claim, self._contract)
+            change = self._changes.along((move,), effort.level)
+            per_shift = change.summed(self._values.per_shift_tangents(change.tangents, change.rows))
+            found = found.plus(Estimate(per_shift), shift)
+        return found.plus(self._in_law((move,), effort), self._motion.amount[SPOT])
 
     @cached_property
     def _motion(self) -> Motion:
         return self._contract.motion(self._setting.market, self._values.claim)
-
-    @cached_property
-    def _tangents(self) -> Tangents:
-        return self._setting.tangents(self._recipe, self._values.expansion)
 
     @cached_property
     def _payoff(self) -> Floats:
@@ -141,18 +129,6 @@ class ClaimDerivatives:
     @cached_property
     def _slope(self) -> Floats:
         return self._values.payoff(1)
-
-    def _combined(self, move: Move, derivative: int = 0) -> Floats:
-        """The derivative of f or f′ along the parameters of `move`."""
-        rows, weights = move.rows()
-        tangents = self._values.payoff_tangents(self._tangents, rows, derivative)
-        total = weights[0] * tangents[0]
-        for index in range(1, len(rows)):  # the last bits of a matrix product would vary with the other strikes
-            total += weights[index] * tangents[index]
-        return total
-
-    def _tangent(self, row: int) -> Floats:
-        return self._values.payoff_tangents(self._tangents, [row])[0]
 
     def _strikes_along(self, cause: int) -> Floats:
         """The derivative of x."""
@@ -163,11 +139,6 @@ class ClaimDerivatives:
     @cached_property
     def _strikes_along_spot(self) -> Floats:
         return self._strikes_along(SPOT)
-
-    def _along(self, cause: int) -> Floats:
-        change = self._motion.amount[cause] * self._payoff + self._within_payoff(cause)
-        tilt = self._motion.tilt[cause]
-        return change + tilt * self._tangent(TILT) if tilt else change
 
     def _within_payoff(self, cause: int) -> Floats:
         """The derivative of f, through x and the shift."""
@@ -183,13 +154,3 @@ def scaled(values: Floats, claim: Claim, contract: Contract) -> Floats:
 
 def _times(weight: float, values: Floats) -> Floats:
     return values if weight == 1 else weight * values
-
-
-def _along_heading(move: Move, process: Process) -> float:
-    """The multiple of `Process.heading` that `move` is, or 0 if it is none."""
-    heading = {factor.first_row: share for factor, share in zip(process.factors, process.heading, strict=True) if share}
-    rows, changes = move.rows()
-    if rows != list(heading):
-        return 0.0
-    first, *others = (change / heading[row] for row, change in zip(rows, changes, strict=True))
-    return first if all(math.isclose(first, other) for other in others) else 0.0

@@ -8,7 +8,7 @@ from numpy.polynomial import polynomial as poly
 
 from polyvol.arrays import Floats
 from polyvol.errors import Notice, PricingError
-from polyvol.expansions.base import Expansion
+from polyvol.expansions.base import Law
 from polyvol.expansions.cosine.atoms import PeakedExpansion
 from polyvol.expansions.cosine.expansion import CosineExpansion
 from polyvol.expansions.moments import integrated_variance_statistics, log_price_statistics
@@ -62,7 +62,7 @@ class Variable:
     """The variable shown, and how it maps to an expansion's underlying U. A price is risky·U + pending."""
 
     process: Process
-    expansion: Expansion
+    expansion: Law
     maturity: float
     risky: float
     pending: float  # the cash dividends after the maturity

@@ -11,7 +11,7 @@ from polyvol.black.inversion import total_vol
 from polyvol.compiled import kernel
 from polyvol.contracts.claim import Claim
 from polyvol.expansions.allowance import allowed_errors
-from polyvol.expansions.base import Expansion, Tangents
+from polyvol.expansions.base import Law, Tangents
 from polyvol.expansions.mean_only import MeanOnly
 from polyvol.expansions.underlying import DIGITAL_ALLOWANCE, PriceRatio
 
@@ -39,7 +39,7 @@ class PayoffValues:
 
     __slots__ = ("_all_positive", "_known", "claim", "expansion")
 
-    def __init__(self, claim: Claim, expansion: Expansion) -> None:
+    def __init__(self, claim: Claim, expansion: Law) -> None:
         self.claim = claim
         self.expansion = expansion
         self._all_positive = _smallest(claim.strikes) > 0
@@ -103,6 +103,18 @@ class PayoffValues:
             if payoff.base == "asset"
             else np.zeros((len(rows), 1))
         )
+
+    def payoff_errors(self, of_puts: Callable[[Floats, int], Floats] | None, derivative: int) -> Floats:
+        """A bound on the error of a derivative of f, from those of p's: the law's own, or a change's."""
+        base, weight = self.claim.payoff[:2]
+
+        def errors(order: int) -> Floats:
+            return self._at_positive(lambda x: of_puts(x, order)) if of_puts else self.puts(order)[1]
+
+        found = errors(derivative + (base in ("cash", "asset")))
+        if base == "asset":
+            found = np.abs(self.claim.strikes + self.claim.shift) * found + errors(derivative)
+        return np.abs(weight) * (base != "none") * found
 
     def errors(self) -> Floats:
         """A bound on the error of f."""

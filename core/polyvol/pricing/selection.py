@@ -8,7 +8,7 @@ import numpy as np
 from polyvol.checkpoint import Checkpoint
 from polyvol.errors import PricingError
 from polyvol.expansions import cosine, monte_carlo, polynomial
-from polyvol.expansions.base import Expansion
+from polyvol.expansions.base import Law
 from polyvol.expansions.mean_only import MeanOnly
 from polyvol.expansions.moments import integrated_variance_statistics
 from polyvol.expansions.point_mass import PointMass
@@ -34,7 +34,7 @@ class Recipe(NamedTuple):
     seed: int
     mean_only: bool = False  # the payoff is linear, and the first moment prices it exactly
 
-    def build(self, checkpoint: Checkpoint) -> Expansion:
+    def build(self, checkpoint: Checkpoint) -> Law:
         process, underlying, method, tolerance, options, seed, _ = self
         if method == "finite_difference":
             message = "The backward solver prices only american, bermudan, barrier and touch: use method auto."

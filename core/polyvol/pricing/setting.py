@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable, Hashable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from polyvol.checkpoint import Checkpoint
 from polyvol.errors import Notice
-from polyvol.expansions.base import Expansion, Tangents
+from polyvol.expansions.base import Expansion, Law, Tangents
 from polyvol.expansions.polynomial.options import PolynomialOptions
 from polyvol.expansions.underlying import SquaredReturns, Underlying
 from polyvol.market import Market
@@ -75,11 +75,15 @@ class Setting(NamedTuple):
     def recipe(self, underlying: Underlying | SquaredReturns, mean_only: bool = False) -> Recipe:
         return Recipe(self.process, underlying, self.method, self.tolerance, self.polynomial, self.seed, mean_only)
 
-    def expansion(self, recipe: Recipe) -> tuple[Expansion, bool]:
+    def expansion(self, recipe: Recipe) -> tuple[Law, bool]:
         return self.cached(recipe, lambda: recipe.build(self.checkpoint), _dates(recipe))
 
-    def tangents(self, recipe: Recipe, expansion: Expansion) -> Tangents:
-        return self.cached((recipe, "tangents"), lambda: expansion.tangents(self.checkpoint), _dates(recipe))[0]
+    def tangents(self, recipe: Recipe, law: Law, key: Hashable = None) -> Tangents:
+        """Those of a series. `key` tells it from the one that `recipe` builds."""
+        return self.derived(recipe, key or "tangents", lambda: cast(Expansion, law).tangents(self.checkpoint))
+
+    def derived(self, recipe: Recipe, key: Hashable, build: Callable[[], Value]) -> Value:
+        return self.cached((recipe, key), build, _dates(recipe))[0]
 
 
 def _dates(recipe: Recipe) -> int:

@@ -13,16 +13,19 @@ they put most of their weight at thousands of times the mean, beyond any expansi
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from polyvol.arrays import Floats
-from polyvol.expansions.base import Expansion, Tangents
+from polyvol.expansions.base import Law
 from polyvol.expansions.cosine.derivatives import Directions
 from polyvol.expansions.cosine.equation import LOAD, Equation
 from polyvol.expansions.cosine.variance_parts import SquaredJumps
 from polyvol.expansions.moments import integrated_variance_statistics
+from polyvol.lazy import cached_property
 from polyvol.models import Process
+from polyvol.pricing.law_changes import Change
 
 # Strikes are m·exp(±FINE·sinh v), even in v: close together at the mean, and out to where the strip holds under 1e-7.
 _FINE, _REACH, _INTERVALS = 0.02, 32.0, 128
@@ -48,27 +51,25 @@ _WIDTHS, _COARSE_WIDTHS = _simpson(1), _simpson(2)
 class SquareRoot:
     """E[√X] as `value`, with a bound on its `error`. `expansion` is of U, and `process` has the jumps."""
 
-    def __init__(self, expansion: Expansion, accrued: float, process: Process, maturity: float) -> None:
+    def __init__(self, expansion: Law, accrued: float, process: Process, maturity: float) -> None:
         self._process, self._jumps, mean, total = process, None, expansion.mean, accrued + expansion.mean
+        self._maturity = maturity
         self._is_at_zero = not total > 0  # certainly, or whenever no jump comes
         if process.jumps:
             total += integrated_variance_statistics(process.only(process.jumps), maturity).mean
-            periods = np.eye(1, 4, LOAD)
-            self._jumps = SquaredJumps(Equation(process.jumps, process.periods(process.jumps, [maturity]), periods))
+            self._jumps = _squared_jumps(process, maturity)
         u = self._u = _SCALED / max(total, _LEAST_MEAN)
         self._strikes, options, low, high = _strip(expansion)
         self._is_known = low > 0  # elsewhere o is lost in its error, and so are its derivatives
         decays, widths = np.exp(np.maximum(np.outer(-u, self._strikes), -300.0)), mean * _WIDTHS
-        self._at_mean = np.exp(-u * mean)
+        self._at_mean, self._decays, self._widths = np.exp(-u * mean), decays, widths
         factors = self._at_mean + u * u * (decays @ (widths * options))
         jumps = self._jumps.values(-u + 0j).real if self._jumps else 1.0
         plain = _LOG_STEP / (2 * np.sqrt(math.pi * u))
         plain[0] /= -math.expm1(-_LOG_STEP / 2)  # for the nodes below it, where a derivative's terms go on as √u
         # The value falls by these times a change in the transform of U, or in that of J.
-        self._per_factors, self._per_jumps = (
-            plain * np.exp(-u * accrued) * jumps,
-            plain * np.exp(-u * accrued) * factors,
-        )
+        self._per_both = plain * np.exp(-u * accrued)
+        self._per_factors, self._per_jumps = self._per_both * jumps, self._per_both * factors
         curvature = (self._per_factors * u * u) @ decays
         self._weights = curvature * widths
         convexity = self._per_factors @ factors - plain @ np.exp(-_SCALED)
@@ -77,21 +78,42 @@ class SquareRoot:
         self.error = float(self._weights @ np.maximum(high - options, options - low) + quadrature)
         self.per_accrued = float(self._per_factors @ (u * factors))
 
-    def along_factors(self, tangents: Tangents, rows: list[int]) -> Floats:
-        """The derivative through U. The strip is right about any m, so m is held fixed in it."""
+    def along_factors(self, change: Change) -> tuple[float, float]:
+        """The derivative through U, and its error."""
         if self._is_at_zero:  # where the root is infinitely steep
-            return np.where(tangents.mean[rows] == 0, 0.0, math.inf)
-        weights, known = self._weights * self._is_known, self._is_known
-        per_mean = self._per_factors @ (self._u * self._at_mean) - weights[_V.size :].sum()
-        change = per_mean * tangents.mean[rows]
-        return change - tangents.puts(self._strikes[known], 0, rows) @ weights[known] if known.any() else change
+            return math.inf if change.mean else 0.0, 0.0
+        known = self._is_known
+        error = self._weights[known] @ change.errors(self._strikes[known], 0) if change.errors and known.any() else 0.0
+        return -float(self._per_factors @ self._of_factors(change)), float(error)
 
-    def along_jumps(self) -> Floats:
-        """The derivative through J, in every row of the process."""
-        changes = np.zeros(self._process.row_count)
+    def along_jumps(self, rows: Sequence[int], weights: Sequence[float]) -> float:
+        """The derivative through J, along some rows of the process."""
+        return -float(self._per_jumps @ (weights @ self._of_jumps[list(rows)]))
+
+    def along_both(self, change: Change, rows: Sequence[int], weights: Sequence[float]) -> float:
+        """The second derivative, once through each."""
+        return -float(self._per_both @ (self._of_factors(change) * (weights @ self._of_jumps[list(rows)])))
+
+    def in_jumps_of(self, process: Process) -> float:
+        """The part of the value that the jumps change, with those of another process."""
+        jumps = _squared_jumps(process, self._maturity)
+        return -float(self._per_jumps @ (jumps.values(-self._u + 0j).real - 1))
+
+    def _of_factors(self, change: Change) -> Floats:
+        """The change in the transform of U. The strip is right about any m, so m is held fixed in it."""
+        u, known, options = self._u, self._is_known, np.zeros(self._strikes.size)
+        if known.any():
+            options[known] = change.summed(change.tangents.puts(self._strikes[known], 0, change.rows))
+        options[_V.size :] += change.mean * known[_V.size :]
+        return u * u * (self._decays @ (self._widths * options)) - u * self._at_mean * change.mean
+
+    @cached_property
+    def _of_jumps(self) -> Floats:
+        """The change in the transform of J, for every row of the process."""
+        changes = np.zeros((self._process.row_count, self._u.size))
         if self._jumps:
             directions = Directions(self._process, self._jumps.equations)
-            changes[directions.rows] = -self._jumps.derivatives(-self._u + 0j, directions).table.real @ self._per_jumps
+            changes[directions.rows] = self._jumps.derivatives(-self._u + 0j, directions).table.real
         return changes
 
     def curvature_at_mean(self) -> float:
@@ -99,7 +121,12 @@ class SquareRoot:
         return -float(self._per_factors @ (self._u * self._u * self._at_mean))
 
 
-def _strip(expansion: Expansion) -> tuple[Floats, ...]:
+def _squared_jumps(process: Process, maturity: float) -> SquaredJumps:
+    assert process.jumps
+    return SquaredJumps(Equation(process.jumps, process.periods(process.jumps, [maturity]), np.eye(1, 4, LOAD)))
+
+
+def _strip(expansion: Law) -> tuple[Floats, ...]:
     """The strikes, o at each, and bounds on it from below and above."""
     mean = expansion.mean
     if not mean > 0:

@@ -3,18 +3,21 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from polyvol.arrays import Floats
 from polyvol.contracts import VolatilitySwap
 from polyvol.contracts.claim import DELAY, RATE, discount_motion
-from polyvol.expansions.base import TIME, Tangents
+from polyvol.expansions.base import TIME, Law
 from polyvol.expansions.point_mass import PointMass
-from polyvol.lazy import cached_property
-from polyvol.models import Composite
+from polyvol.models import Composite, Process
+from polyvol.moves import Derivatives, Effort, Estimate, Move
 from polyvol.pricing.claim_derivatives import variance_today
 from polyvol.pricing.claim_valuation import NO_SERIES
+from polyvol.pricing.law_changes import LawChanges, along_heading, small_stencil
+from polyvol.pricing.law_checks import checked
 from polyvol.pricing.result import Result
 from polyvol.pricing.setting import Setting
 from polyvol.pricing.square_root import SquareRoot
@@ -25,12 +28,12 @@ _SHARES = (1.0, 0.03)
 
 
 class VolatilityValuation:
-    """A `Valuation`, and its own `Derivatives`. The price is within `tolerance` times the discount factor."""
+    """A `Valuation`. The price is within `tolerance` times the discount factor."""
 
     def __init__(self, setting: Setting, contract: VolatilitySwap) -> None:
         self._setting, self._contract = setting, contract
         claim = self._claim = contract.claim(setting.market)
-        self._span = contract.span(setting.market)
+        self._span, self.notional = contract.span(setting.market), claim.discount
         model, allowed = setting.process.model, setting.tolerance * math.sqrt(self._span)
         if isinstance(model, Composite) and model.jumps:
             setting = setting._replace(process=replace(model, jumps=None).process(setting.market))
@@ -73,57 +76,63 @@ class VolatilityValuation:
             fair_volatility=self._root.value / math.sqrt(self._span),
         )
 
-    def derivatives(self, result: Result) -> "VolatilityValuation":
-        return self
+    def derivatives(self, result: Result) -> Derivatives:
+        return checked(self._setting, self._recipe, self._expansion, self._derivatives)
 
-    def greek(self, name: str) -> Floats:
-        """The swap does not depend on the spot or the yield."""
-        process, still = self._setting.process, np.zeros(self._prices.size)
-        if name == "vega":
-            rows, weights = process.vega_rows()
-            return still + weights @ self._changes(rows)
-        if name == "volga":
-            return still + self._volga()
-        discount = discount_motion(self._setting.market, self._claim.maturity)
-        if name == "rho":
-            return discount[RATE] * self._prices
-        if name == "theta" and self._claim.maturity:
-            return -discount[DELAY] * self._prices - self._changes([TIME])[0] + self._ageing()
-        return still
+    def _derivatives(self, law: Law, changes: LawChanges) -> "_SwapDerivatives":
+        claim, process, root = self._claim, self._setting.process, self._root
+        if law is not self._expansion:
+            root = SquareRoot(law, claim.shift, process, claim.underlying.maturity)
+        # As time passes, a swap under way accrues today's variance. Any other has a shorter time to average over.
+        is_new = self._contract.accrued is None
+        ageing = root.value / (2 * self._span) if is_new else root.per_accrued * variance_today(process)
+        motion = np.outer(discount_motion(self._setting.market, claim.maturity), self._prices)
+        motion[DELAY] -= self._amount * ageing
+        own = self._recipe.process.names
+        rows = {row: own[name] for name, row in process.names.items() if name in own}
+        return _SwapDerivatives(process, rows, law, changes, root, self._amount, motion, claim.maturity)
 
-    def sensitivities(self, names: Sequence[str]) -> Floats:
-        rows = self._setting.process.names
-        return np.outer(self._changes([rows[name] for name in names]), np.ones(self._prices.size))
 
-    @cached_property
-    def _tangents(self) -> Tangents:
-        return self._setting.tangents(self._recipe, self._expansion)
+class _SwapDerivatives(NamedTuple):
+    """The swap does not depend on the spot or the yield. Its law is that of the factors, and `root` has the jumps."""
 
-    @cached_property
-    def _along_jumps(self) -> Floats:
-        return self._root.along_jumps()
+    process: Process
+    rows: dict[int, int]  # of the process without its jumps, for each of its own
+    law: Law
+    changes: LawChanges
+    root: SquareRoot
+    amount: float
+    motion: Floats  # of the prices, through the discounting and the averaging
+    maturity: float
 
-    def _changes(self, rows: list[int]) -> Floats:
-        """The price's derivative in some of the model's rows."""
-        names, own = list(self._setting.process.names), self._recipe.process.names
-        shared = {
-            at: row if row < 0 else own[names[row]] for at, row in enumerate(rows) if row < 0 or names[row] in own
-        }
-        changes = self._along_jumps[rows]
-        if shared:
-            changes[list(shared)] += self._root.along_factors(self._tangents, list(shared.values()))
-        return self._amount * changes
+    def along(self, moves: Sequence[Move], effort: Effort) -> Estimate:
+        first, zeros = moves[0], np.zeros(self.motion.shape[1])
+        delay = first.delay if self.maturity else 0.0
+        in_law, found = tuple(self._in_law(move, delay) for move in moves), Estimate(zeros)
+        if all(in_law):
+            change = self.changes.along(in_law, effort.level)
+            value, error = self.root.along_factors(change)
+            found = Estimate(zeros + value, error, change.can_refine)
+        if len(moves) == 2:
+            return found.plus(Estimate(zeros + self._rest_of_second(moves, in_law, effort))).times(self.amount)
+        rows, weights = first.rows()
+        found = found.plus(Estimate(zeros + self.root.along_jumps([*rows, TIME], [*weights, delay])))
+        return found.times(self.amount).plus(Estimate(first.rate * self.motion[RATE] + delay * self.motion[DELAY]))
 
-    def _volga(self) -> float:
-        rows, weights = self._setting.process.volga_rows()
-        volga = weights @ self._changes(rows)
-        if isinstance(self._expansion, PointMass):  # its puts have no curvature but at the mean itself
-            rows, weights = self._recipe.process.vega_rows()
-            volga += self._amount * (weights @ self._tangents.mean[rows]) ** 2 * self._root.curvature_at_mean()
-        return float(volga)
+    def _rest_of_second(self, moves: Sequence[Move], in_law: Sequence[Move], effort: Effort) -> float:
+        """The terms of Leibniz's rule that have the jumps in them, and what the puts of a certain U leave out."""
+        root, law, total = self.root, self.law, 0.0
+        if isinstance(law, PointMass) and all(move and along_heading(move, law.process) for move in in_law):
+            total += math.prod(self.changes.along((move,), 0).mean for move in in_law) * root.curvature_at_mean()
+        in_jumps = [bool(root.along_jumps(*move.rows())) for move in moves]
+        for one, other in ((0, 1), (1, 0)):
+            if in_law[one] and in_jumps[other]:
+                total += root.along_both(self.changes.along((in_law[one],), effort.level), *moves[other].rows())
+        if all(in_jumps):
+            stencil = small_stencil(self.process, [move.of_model for move in moves])
+            total += sum(weight * root.in_jumps_of(point.process(self.process)) for weight, point in stencil)
+        return total
 
-    def _ageing(self) -> float:
-        """As time passes, a swap under way accrues today's variance. Any other has a shorter time to average over."""
-        if self._contract.accrued is None:
-            return self._amount * self._root.value / (2 * self._span)
-        return self._amount * self._root.per_accrued * variance_today(self._setting.process)
+    def _in_law(self, move: Move, delay: float) -> Move:
+        parameters = tuple((0, self.rows[row], change) for _, row, change in move.parameters if row in self.rows)
+        return Move(delay=delay, parameters=parameters)

@@ -6,7 +6,6 @@ import pytest
 import polyvol as pv
 from polyvol.checkpoint import never_stop
 from polyvol.expansions import cosine, monte_carlo
-from polyvol.expansions.base import CURVATURE
 from polyvol.expansions.monte_carlo import effort
 from polyvol.expansions.underlying import GeometricMean, IntegratedVariance, PriceRatio
 from tests.draws import KINDS, draw_model, log_uniform
@@ -101,34 +100,6 @@ def test_the_density_is_smooth_enough_for_gamma():
     exact = cosine.build(heston().process(), PriceRatio(1.0), 1e-5, never_stop).puts(strikes, 2)[0]
     assert np.abs(simulated.puts(strikes, 2)[0] - exact).max() < 0.01 * exact.max()
     assert np.diff(simulated.puts(strikes)[0], 2).min() > 0
-
-
-@pytest.mark.parametrize(
-    ("model", "name"),
-    [
-        *[(heston(), name) for name in UNDERLYINGS],
-        (heston(sigma=0.0), "price"),
-        (heston(kappa=0.0, sigma=0.2, rho=0.0), "price"),
-        (pv.HullWhite(**pv.HullWhite.example), "price"),
-        (pv.Custom(**pv.Custom.example | {"y0": 0.08, "kappa": 4.0}), "price"),
-    ],
-)
-def test_tangents_agree_with_the_series(model, name, monkeypatch):
-    monkeypatch.setattr(effort, "WORK", 1.5e7)  # enough for the prices to shorten the steps, which the tangents inherit
-    underlying = UNDERLYINGS[name](0.5)
-    simulated = monte_carlo.build(model.process(), underlying, 1e-4, 0, never_stop)
-    found, exact = (
-        simulated.tangents(never_stop),
-        cosine.build(model.process(), underlying, 1e-5, never_stop).tangents(never_stop),
-    )
-    strikes, rows = quantiles(simulated, [0.1, 0.3, 0.5, 0.7, 0.9]), range(exact.mean.size)
-    shares = np.full(len(rows), 0.03)
-    shares[CURVATURE] = 0.1
-    for derivative in (0, 1):
-        expected = exact.puts(strikes, derivative, rows)
-        allowed = (1 + 2 * derivative) * shares * np.abs(expected).max(axis=1) + 1e-8
-        assert np.all(np.abs(found.puts(strikes, derivative, rows) - expected).max(axis=1) <= allowed)
-    assert found.mean[:CURVATURE] == pytest.approx(exact.mean[:CURVATURE], rel=0.05, abs=2e-4)
 
 
 def test_the_bound_covers_the_bias_of_a_lognormal_variance(monkeypatch):

@@ -9,8 +9,10 @@ import polyvol as pv
 from polyvol.checkpoint import never_stop
 from polyvol.expansions import monte_carlo
 from polyvol.expansions.monte_carlo import paths, table
+from polyvol.expansions.monte_carlo.reruns import Reruns
 from polyvol.expansions.underlying import ArithmeticMean, PriceRatio
 from polyvol.models import MODELS
+from polyvol.moves import Move
 from tests.draws import KINDS, draw_model
 
 DATA = Path(__file__).parents[2] / "data"
@@ -153,5 +155,6 @@ def test_warming_up_compiles_the_only_signature_of_each_kernel():
     strikes.flags.writeable = False
     expansion = monte_carlo.build(pv.Garch(**pv.Garch.example).process(), evenly(3, 0.1), 1e-2, 0, never_stop)
     expansion.puts(strikes, 3)
-    expansion.tangents(never_stop).puts(strikes, 2, [0, -1])
+    reruns = Reruns(expansion.setup, lambda key, build: build(), never_stop)
+    reruns.tangents(((Move(delay=1.0),),), 0).puts(strikes, 2, [0])
     assert len(paths.simulate.signatures) == len(table._interpolate.signatures) == 1

@@ -6,11 +6,10 @@ from scipy.stats import gamma, norm, poisson
 
 import polyvol as pv
 from polyvol.checkpoint import never_stop
-from polyvol.expansions import cosine, monte_carlo
-from polyvol.expansions.base import CURVATURE
+from polyvol.expansions import monte_carlo
 from polyvol.expansions.monte_carlo import effort, jumps
 from polyvol.expansions.underlying import PriceRatio
-from tests.core.monte_carlo.test_against_series import UNDERLYINGS, assert_bounds_hold, heston, quantiles
+from tests.core.monte_carlo.test_against_series import UNDERLYINGS, assert_bounds_hold, heston
 from tests.core.support import EQUITY, black_put
 
 pytestmark = pytest.mark.usefixtures("little_work")
@@ -43,23 +42,6 @@ MODELS = {
 @pytest.mark.parametrize("model", MODELS)
 def test_the_bounds_hold(model, name):
     assert_bounds_hold(MODELS[model], UNDERLYINGS[name](0.5))
-
-
-@pytest.mark.parametrize("name", ["price", "variance"])
-def test_every_tangent_agrees_with_the_series(name, monkeypatch):
-    monkeypatch.setattr(effort, "WORK", 1.5e7)
-    factors = [heston(sigma=steps(0.5, 0.3)), heston(v0=0.02, theta=0.02, sigma=0.2, rho=0.3)]
-    kou = pv.KouJumps(intensity=steps(3, 0), up_probability=0.3, up_mean=0.04, down_mean=0.08)
-    speed = pv.Steps(times=[0.2, 0.21, 0.6, 1.0], values=[1.0, 5.0, 0.8, 2.0])
-    process, underlying = pv.Composite(factors=factors, jumps=kou, speed=speed).process(), UNDERLYINGS[name](0.5)
-    simulated = monte_carlo.build(process, underlying, 1e-4, 0, never_stop)
-    strikes, rows = quantiles(simulated, [0.1, 0.3, 0.5, 0.7, 0.9]), range(process.row_count)
-    found = simulated.tangents(never_stop).puts(strikes, 0, rows)
-    expected = cosine.build(process, underlying, 1e-5, never_stop).tangents(never_stop).puts(strikes, 0, rows)
-    shares = np.full(len(rows), 0.06)
-    shares[CURVATURE] = 0.15
-    assert np.all(np.abs(found - expected).max(axis=1) <= shares * np.abs(expected).max(axis=1) + 1e-8)
-    assert not found[process.names["speed[3]"]].any()  # it starts after expiry
 
 
 def test_merton_jumps_on_a_constant_vol_match_mertons_sum():

@@ -51,6 +51,12 @@ class PeakedExpansion:
         sharp_values, sharp_errors = self.sharp.puts(strikes, derivative)
         return np.where(errors < sharp_errors, values, sharp_values), np.fmin(errors, sharp_errors)
 
+    def falls_short(self, tolerance: float) -> bool:
+        return True
+
+    def rougher(self) -> CosineExpansion:
+        return self.blurred.rougher()
+
     def auxiliary_density(self, strikes: Floats) -> Floats:
         return self.blurred.auxiliary_density(strikes)
 

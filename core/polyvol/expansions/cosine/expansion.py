@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from polyvol.expansions.cosine.summation import Layout, sum_puts, to_coefficient
 from polyvol.expansions.cosine.transform import Transform
 
 _MAX_TANGENTS = 2**24  # rows × terms: 256 MB
+_ROUGH_REACH = 1.0  # a noise's deviation × the highest frequency: the last terms then lose 40%
 
 
 class Window(NamedTuple):
@@ -66,6 +67,18 @@ class CosineExpansion:
             errors = window.slope_error * sharper, window.bottom_slope * sharper, window.top_slope * sharper, 0.0
         frame = line, period, unit, window.lowest, window.highest
         return _puts(self.coefficients, self.mean, *frame, strikes, self.levels(strikes), derivative, *errors)
+
+    def falls_short(self, tolerance: float) -> bool:
+        """Whether the limit on its terms or on its solver may have kept it from `tolerance`."""
+        allowed = self.problem.underlying.floor(tolerance, 1.0)
+        return 2 * self.order >= self.transform.max_terms or self.window.put_error > allowed
+
+    def rougher(self) -> "CosineExpansion":
+        """The series of a law that is twice as blurred. What depends on the last terms differs in it."""
+        step = math.tau / self.layout.period
+        blur = 2 * self.blur or _ROUGH_REACH / (step * self.order)
+        noise = self.problem.noise(math.sqrt(blur**2 - self.blur**2), step, self.order)
+        return replace(self, coefficients=self.coefficients * noise, blur=blur)
 
     def levels(self, strikes: Floats) -> Floats:
         unit = self.layout.unit

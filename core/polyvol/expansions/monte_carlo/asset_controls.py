@@ -9,7 +9,7 @@ with the three figures from a pilot run. A poor fit costs speed and never accura
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -62,10 +62,22 @@ class AssetControls:
         flat = Curves(*(each.reshape(shares.size, -1) for each in slopes))
         return cls(knots, flat, _summed(flat, puts, np.ones((len(knots), 1))), bounds)
 
+    @property
+    def nbytes(self) -> int:
+        return sum(each.nbytes for curves in (self.slopes, self.law, self.errors) for each in curves)
+
+    def for_changes(self) -> "AssetControls":
+        """With only what the derivatives of puts need, in half the memory."""
+        return replace(self, slopes=self.slopes._replace(below=self.slopes.mean))
+
     def sampled(self, histograms: Floats) -> Curves:
         """The control's law in a sample, from histograms of shape (..., assets, BINS, 2)."""
         bands = Curves.of(np.add.reduceat(histograms, _EDGES, axis=-2), self.knots)
-        return _summed(self.slopes, bands.puts, bands.mean)
+        return self.exactly(bands.puts, bands.mean)
+
+    def exactly(self, puts: Floats, means: Floats) -> Curves:
+        """From the assets' puts at the knots and their means, or a change in it from changes in those."""
+        return _summed(self.slopes, puts, means)
 
 
 def _summed(slopes: Curves, puts: Floats, means: Floats) -> Curves:

@@ -49,6 +49,19 @@ class GeometricControl:
         strikes = geometric.strikes()
         return cls(strikes, np.diff(arithmetic.strikes(), prepend=0.0) / np.diff(strikes, prepend=0.0))
 
+    @property
+    def knots(self) -> Floats:
+        """The strikes of its puts, with a row for the one asset."""
+        return self.strikes[None]
+
+    @property
+    def nbytes(self) -> int:
+        return 2 * self.strikes.nbytes
+
+    def exactly(self, puts: Floats, means: Floats) -> Curves:
+        """The change in its puts and mean from those in G's, of shapes (..., 1, knots) and (..., 1, 1)."""
+        return self.mapped(Curves(puts[..., 0, :], np.zeros(1), means[..., 0, :]))
+
     def mapped(self, law: Curves) -> Curves:
         """The law of f(G) from that of G, or a change in one from a change in the other."""
         puts = np.cumsum(self.slopes * np.diff(law.puts, prepend=0.0), axis=-1)

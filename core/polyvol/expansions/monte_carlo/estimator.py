@@ -37,6 +37,7 @@ class Estimate(NamedTuple):
     response: Curves  # the change of law for each unit by which the sample's mean falls short; zero if that is unknown
     masses: Floats  # of the sample's own bins
     paths: int
+    belows: Floats  # p′ in each scramble
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,7 +48,6 @@ class Estimator:
     control: GeometricControl | AssetControls | None
     known: Curves  # the control's exact law, or zero
     known_errors: Curves
-    geometric: Expansion | None = None  # from which a geometric control has it
 
     @classmethod
     def prepare(cls, problem: Problem, plan: Plan, sampler: Sampler, checkpoint: Checkpoint) -> "Estimator":
@@ -57,7 +57,8 @@ class Estimator:
         grids = [grid.fitted(each, shape.jump) for grid, each, shape in zip(grids, pilot, problem.shapes, strict=True)]
         strikes, processes, underlying = grids[0].strikes(), problem.schedule.joint.processes, problem.underlying
         if isinstance(underlying, Combination):
-            series = [_series(each, underlying.maturity, problem.tolerance, checkpoint) for each in processes]
+            tolerance = _SERIES_SHARE * problem.tolerance
+            series = [_series(each, underlying.maturity, tolerance, checkpoint) for each in processes]
             points = sampler.prices(plan, _FITTING_BLOCKS)
             assets = AssetControls.fit(underlying, grids, points, series, problem.tolerance)
             return cls(problem, grids, strikes, assets, assets.law, assets.errors)
@@ -67,9 +68,16 @@ class Estimator:
             geometric = cosine.build(processes[0], mean, problem.tolerance * min(share, 1.0), checkpoint)
             known, errors = control.law(geometric)
             if errors.puts[strikes.size // 2] < _USELESS_CONTROL:
-                return cls(problem, grids, strikes, control, known, errors, geometric)
+                return cls(problem, grids, strikes, control, known, errors)
         nothing = Curves.zero(strikes.size)
         return cls(problem, grids, strikes, None, nothing, nothing)
+
+    def series(self, asset: int, process: Process, tolerance: float, checkpoint: Checkpoint) -> Expansion | None:
+        """The law that the control knows, in another process for that asset; None if the asset is no control."""
+        if not isinstance(self.control, AssetControls):
+            return cosine.build(process, self.problem.schedule.control, tolerance, checkpoint)
+        is_used = self.control.slopes.mean.reshape(len(self.control.knots), -1)[asset].any()
+        return _series(process, self.problem.underlying.maturity, tolerance, checkpoint) if is_used else None
 
     def residual(self, histograms: Floats) -> Curves:
         """The sample's law less that of its control, from histograms of shape (..., laws, BINS, 2)."""
@@ -94,7 +102,9 @@ class Estimator:
             )
         below_errors = Errors.of(laws.below, earlier.below_errors if earlier else None)
         law = Curves(*(curve[:, 0].mean(axis=0) for curve in laws))
-        return Estimate(law, put_errors, below_errors, response, pooled[:, 0], paths * len(histograms))
+        return Estimate(
+            law, put_errors, below_errors, response, pooled[:, 0], paths * len(histograms), laws.below[:, 0]
+        )
 
     def _best_response(self, laws: Curves, mean: float, pooled: Floats) -> Curves:
         """Of a few ways to reach the known mean, the one that leaves the least scatter."""
@@ -123,4 +133,4 @@ def _series(process: Process, maturity: float, tolerance: float, checkpoint: Che
     """One asset's own law, unless it has none to expand."""
     if not integrated_variance_statistics(process, maturity).mean > _LEAST_VARIANCE:
         return None
-    return cosine.build(process, PriceRatio(maturity), _SERIES_SHARE * tolerance, checkpoint)
+    return cosine.build(process, PriceRatio(maturity), tolerance, checkpoint)

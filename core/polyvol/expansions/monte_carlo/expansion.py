@@ -6,17 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from polyvol.arrays import Floats
-from polyvol.checkpoint import Checkpoint
-from polyvol.expansions.base import Tangents
-from polyvol.expansions.monte_carlo.effort import Simulation
+from polyvol.expansions.monte_carlo.asset_controls import AssetControls
+from polyvol.expansions.monte_carlo.blocks import LANES
+from polyvol.expansions.monte_carlo.effort import WORK, Simulation
 from polyvol.expansions.monte_carlo.errors import Errors, held_in_tails, held_near_bulk, widened
 from polyvol.expansions.monte_carlo.problem import stiffness
-from polyvol.expansions.monte_carlo.table import Table, interpolation_errors, smoothed_derivatives
-from polyvol.expansions.monte_carlo.tangents import BumpedPaths
+from polyvol.expansions.monte_carlo.reruns import Setup
+from polyvol.expansions.monte_carlo.sampler import block_work
+from polyvol.expansions.monte_carlo.table import Smoother, Table, interpolation_errors
 from polyvol.expansions.underlying import ArithmeticMean, Combination, PriceRatio
 
 _EMPTY_MASS = 1e-10  # the table ends where less than this lies beyond
 _MARGIN = 9  # strikes kept past that
+_BIAS_STRIKES = 8  # over which a bias in p′ changes by its own size: about half a deviation
 _LATTICE_ERROR = 1e-8  # relative: the mass beyond the lattice's six standard deviations, and rounding
 _ROUNDING = 1e-11  # the same for several assets, whose points have no such end
 
@@ -28,7 +30,7 @@ class SimulatedLaw:
     mean: float
     order: int
     shortfall: str
-    bumps: BumpedPaths
+    setup: Setup
 
     method = "monte_carlo"
 
@@ -37,27 +39,31 @@ class SimulatedLaw:
         estimator, schedule, estimate = simulation
         problem, law, kept = estimator.problem, estimate.law, _occupied(estimate.masses)
         strikes, mean = estimator.strikes[kept], problem.mean or float(law.mean[0])
-        values = np.vstack([law.puts[kept], law.below[kept], smoothed_derivatives(strikes, law.below[kept])])
+        densities, noises = Smoother(strikes).derivatives(estimate.belows[:, kept])
+        values = np.vstack([law.puts[kept], law.below[kept], densities])
         errors, shortfall = _errors(simulation, Table(strikes, values), kept, mean), _shortfall(simulation)
+        errors[2:] += widened(noises[:2].T, 2).T
         if not (np.isfinite(errors).all() and np.isfinite(values).all()):
             values, errors = np.nan_to_num(values, posinf=0.0, neginf=0.0), np.full_like(errors, math.inf)
             mean = mean if math.isfinite(mean) else 1.0
             shortfall = "The volatility moves too fast to be simulated within the limit on time steps."
         values[1, -1] = 1.0
-        if schedule.combination:  # its bumps use no control, and so need not keep it
-            estimator = replace(estimator, control=None)
-        bumps = BumpedPaths(estimator, schedule, estimate.response, estimate.paths, kept, seed)
-        return cls(Table(strikes, values), errors, mean, estimate.paths, shortfall, bumps)
+        if isinstance(estimator.control, AssetControls):  # a moved leg may take U to any strike
+            estimator, kept = replace(estimator, control=estimator.control.for_changes()), slice(None)
+        setup = Setup(estimator, schedule, estimate.response.puts, kept, seed)
+        return cls(Table(strikes, values), errors, mean, estimate.paths, shortfall, setup)
 
     @property
     def nbytes(self) -> int:
-        return self.table.strikes.nbytes + self.table.values.nbytes + self.errors.nbytes + self.bumps.nbytes
+        return self.table.strikes.nbytes + self.table.values.nbytes + self.errors.nbytes + self.setup.nbytes
+
+    @property
+    def has_work_left(self) -> bool:
+        """Whether a tighter tolerance could take several times as many paths."""
+        return self.order / LANES * block_work(self.setup.schedule, 2) < WORK / 4
 
     def puts(self, strikes: Floats, derivative: int = 0) -> tuple[Floats, Floats]:
         return self.table.at(strikes, derivative), np.interp(strikes, self.table.strikes, self.errors[derivative])
-
-    def tangents(self, checkpoint: Checkpoint) -> Tangents:
-        return self.bumps.tangents(checkpoint)
 
 
 def _occupied(masses: Floats) -> slice:
@@ -91,8 +97,9 @@ def _errors(simulation: Simulation, table: Table, kept: slice, mean: float) -> F
     # Beyond the table a put falls to zero on the left, and a call on the right.
     puts[[0, -1]] += np.abs([values[0, 0], values[0, -1] - strikes[-1] + mean])
     slopes[[0, -1]] += np.abs([values[1, 0], 1 - values[1, -1]]) + _LATTICE_ERROR
-    window = 4 * np.gradient(strikes)
-    return np.array([puts, slopes, slopes / window, slopes / window**2])
+    bias = stiff * estimate.below_errors.proven_stepping[kept] + known.below[kept]
+    window = _BIAS_STRIKES * np.gradient(strikes)
+    return np.array([puts, slopes, bias / window, bias / window**2])
 
 
 def _shortfall(simulation: Simulation) -> str:

@@ -96,9 +96,12 @@ class Problem:
         """The plan that measures U and its controls. Those of a combination are the assets, each alone."""
         if not isinstance(whole := self.underlying, Combination):
             return plan_of(schedule)
-        alone = np.eye(schedule.legs).tolist()
-        legs = [Combination(whole.maturity, "sum", tuple(scales), (0.0,) * schedule.legs) for scales in alone]
-        return plan_of(schedule, 0.0, [whole, *legs])
+        return plan_of(schedule, 0.0, [whole, *self.alone()])
+
+    def alone(self) -> list[Combination]:
+        """Each asset of a combination by itself."""
+        count, maturity = self.schedule.legs if self.schedule.combination else 0, self.underlying.maturity
+        return [Combination(maturity, "sum", tuple(scales), (0.0,) * count) for scales in np.eye(count).tolist()]
 
     def allowed_errors(self, strikes: Floats, puts: Floats, mean: float) -> Floats:
         if isinstance(self.underlying, Combination):

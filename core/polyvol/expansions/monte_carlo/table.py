@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from scipy.sparse import csr_array
 
 from polyvol.arrays import Floats
 from polyvol.compiled import kernel
+from polyvol.expansions.monte_carlo.errors import DERIVATIVE_STANDARD_ERRORS, standard_error, widened
 
-_WINDOW = 17  # strikes in each local fit
+_WIDE, _NARROW = 17, 9  # strikes in each local fit
+_NARROW_BLUR = 0.3  # of the gap between the two: far less where the law is smooth, but not at a peak
 _DEGREE = 5
 _RIDGE = 1e-12  # keeps a fit defined where the spacing of the strikes jumps, as it can beside an atom
 
@@ -55,17 +57,40 @@ def interpolation_errors(strikes: Floats, values: Floats, slopes: Floats) -> Flo
     return errors
 
 
-def smoothed_derivatives(strikes: Floats, values: Floats) -> Floats:
-    """Three derivatives along the last axis, by local least squares: shape (..., 3, strikes).
+class Smoother:
+    """Three derivatives along the strikes, by local least squares. Plain differences would show mostly noise."""
 
-    Differences of neighbouring values would show mostly the sampling noise.
-    """
-    first = np.clip(np.arange(strikes.size) - _WINDOW // 2, 0, strikes.size - _WINDOW)
-    offsets = sliding_window_view(strikes, _WINDOW)[first] - strikes[:, None]
+    def __init__(self, strikes: Floats) -> None:
+        self.strikes = strikes
+        self._wide, self._narrow = _filters(strikes, _WIDE), _filters(strikes, _NARROW)
+
+    def widely(self, values: Floats) -> Floats:
+        """From shape (..., strikes) to (..., 3, strikes)."""
+        return _filtered(self._wide, values)
+
+    def derivatives(self, samples: Floats) -> tuple[Floats, Floats]:
+        """From independent `samples`, with error bounds. The narrow window counts where the wide one blurs a peak."""
+        wide, narrow = self.widely(samples), _filtered(self._narrow, samples)
+        blur = widened(np.abs((wide - narrow).mean(axis=0)).T, 1).T
+        errors = DERIVATIVE_STANDARD_ERRORS * standard_error(wide) + blur
+        narrow_errors = DERIVATIVE_STANDARD_ERRORS * standard_error(narrow) + _NARROW_BLUR * blur
+        return np.where(narrow_errors < errors, narrow.mean(axis=0), wide.mean(axis=0)), np.fmin(errors, narrow_errors)
+
+
+def _filters(strikes: Floats, window: int) -> csr_array:
+    """The matrix that takes values to their first derivatives, then their second and their third."""
+    first = np.clip(np.arange(strikes.size) - window // 2, 0, strikes.size - window)
+    columns = first[:, None] + np.arange(window)
+    offsets = strikes[columns] - strikes[:, None]
     spans = np.abs(offsets).max(axis=1, keepdims=True)
-    design = np.vander((offsets / spans).ravel(), _DEGREE + 1, increasing=True).reshape(strikes.size, _WINDOW, -1)
+    design = np.vander((offsets / spans).ravel(), _DEGREE + 1, increasing=True).reshape(strikes.size, window, -1)
     transposed = design.transpose(0, 2, 1)
-    fits = np.linalg.inv(transposed @ design + _RIDGE * np.eye(_DEGREE + 1)) @ transposed
-    filters = fits[:, 1:4] * ([1, 2, 6] / spans ** [1, 2, 3])[..., None]
-    changes = sliding_window_view(values, _WINDOW, axis=-1)[..., first, :] - values[..., None]
-    return np.einsum("sdw,...sw->...ds", filters, changes, order="C")
+    fits = np.linalg.inv(transposed @ design + _RIDGE * np.eye(_DEGREE + 1))[:, 1:4] @ transposed
+    filters = (fits * ([1, 2, 6] / spans ** [1, 2, 3])[..., None]).transpose(1, 0, 2)
+    filters[:, np.arange(strikes.size), np.arange(strikes.size) - first] -= filters.sum(axis=2)  # a constant has none
+    return csr_array((filters.ravel(), np.tile(columns.ravel(), 3), np.arange(3 * strikes.size + 1) * window))
+
+
+def _filtered(filters: csr_array, values: Floats) -> Floats:
+    size = values.shape[-1]
+    return (filters @ values.reshape(-1, size).T).T.reshape(*values.shape[:-1], 3, size)

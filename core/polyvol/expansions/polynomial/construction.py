@@ -13,7 +13,7 @@ from polyvol.expansions.moments import Statistics
 from polyvol.expansions.moments.hermite import averaged, typical_state
 from polyvol.expansions.moments.squared_returns import squared_returns_mean
 from polyvol.expansions.polynomial import multivariate
-from polyvol.expansions.polynomial.check import doubt, standard_grid, window
+from polyvol.expansions.polynomial.check import Envelope, doubt, standard_grid, window
 from polyvol.expansions.polynomial.expansion import Against, PolynomialExpansion, Sum
 from polyvol.expansions.polynomial.jump_detail import has_stray_part
 from polyvol.expansions.polynomial.least_squares import warm_up_fit
@@ -103,6 +103,14 @@ def attempt(
         ):
             return simple if _central_error(simple) <= underlying.floor(tolerance, simple.mean) else None
     return expansion if passes else None
+
+
+def has_sound_tangents(expansion: PolynomialExpansion, process: Process) -> bool:
+    """Whether a series from `build` is as sharp as those that `attempt` lets through."""
+    if expansion.has_stray_part or any(factor.root_covariance for factor in process.factors):
+        return False
+    bound = expansion.bound
+    return expansion.order >= LEAST_ORDER and isinstance(bound, Envelope) and greatest(bound.errors[1]) <= _SHARP_ENOUGH
 
 
 def hopeful_statistics(variable: Variable) -> Statistics | None:

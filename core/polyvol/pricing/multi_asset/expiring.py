@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from polyvol.arrays import Floats
 from polyvol.contracts.multi_asset import JointClaim, MultiAssetOption
+from polyvol.moves import Effort, Estimate, Move
 from polyvol.pricing.multi_asset.setting import JointSetting
 from polyvol.pricing.result import Result
 
@@ -15,6 +15,7 @@ class ExpiringValuation:
 
     def __init__(self, setting: JointSetting, contract: MultiAssetOption, claim: JointClaim) -> None:
         self._setting, self._contract, self._claim = setting, contract, claim
+        self.notional = claim.size
         self._spots = np.array([market.spot for market in setting.markets])
         self._sign = 1.0 if contract.side == "call" else -1.0
         self._excess = self._sign * (contract.outcomes(self._spots) - contract.listed_strikes)
@@ -29,14 +30,10 @@ class ExpiringValuation:
     def derivatives(self, result: Result) -> "ExpiringValuation":
         return self
 
-    def greek(self, name: str) -> Floats:
-        weights = self._contract.listed_weights
-        if name != "delta":
-            return np.zeros(self._excess.size if name in ("theta", "rho") else (weights.size, self._excess.size))
+    def along(self, moves: Sequence[Move], effort: Effort) -> Estimate:
+        weights, move = self._contract.listed_weights, moves[0]
         if self._contract.fold != "sum":
             counts = weights * self._spots == self._contract.outcomes(self._spots)
             weights = weights * counts / counts.sum()
-        return np.outer(self._sign * weights, np.heaviside(self._excess, 0.5))
-
-    def sensitivities(self, names: Sequence[str]) -> Floats:
-        return np.zeros((len(names), self._excess.size))
+        change = move.spot * self._setting.markets[move.asset].risky_spot if len(moves) == 1 else 0.0
+        return Estimate(self._sign * weights[move.asset] * change * np.heaviside(self._excess, 0.5))

@@ -13,7 +13,6 @@ from polyvol.pricing.valuation import Valuation
 
 
 def valuation_of(setting: JointSetting, contract: MultiAssetOption) -> Valuation:
-    """Delta, gamma, vega, vanna, volga and dividend_rho of each valuation have a row for each asset."""
     claim, method = setting.claim(contract), setting.options.method
     maturity = claim.combination.maturity
     if method in ("cosine", "finite_difference"):

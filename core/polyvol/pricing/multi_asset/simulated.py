@@ -1,26 +1,31 @@
-"""An option on several assets by simulation. One run gives every delta, gamma and rho."""
+"""An option on several assets by simulation."""
 
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from polyvol.arrays import Floats
 from polyvol.contracts.multi_asset import JointClaim, MultiAssetOption
 from polyvol.expansions import monte_carlo
-from polyvol.expansions.base import Tangents
-from polyvol.expansions.monte_carlo.joint_tangents import JointTangents
+from polyvol.expansions.monte_carlo.reruns import Reruns
+from polyvol.expansions.underlying import Combination
 from polyvol.lazy import cached_property
-from polyvol.pricing.multi_asset.greeks import JointGreeks, VolRows
+from polyvol.moves import Effort, Estimate, Move
+from polyvol.pricing.cache import Value
+from polyvol.pricing.multi_asset.legs import LegMotion
 from polyvol.pricing.multi_asset.setting import JointSetting
 from polyvol.pricing.result import Result
 
 _HIGHEST = 1e6  # an x beyond which nothing is left of a call, and parity would leave only rounding
 
 
-class SimulatedValuation(JointGreeks):
+class SimulatedValuation:
+    """A `Valuation`, and its own `Derivatives`."""
+
     def __init__(self, setting: JointSetting, contract: MultiAssetOption, claim: JointClaim) -> None:
         self._setting, self._contract, self._claim = setting, contract, claim
         options, self._amount = setting.options, claim.discount * claim.size
+        self.notional, self._count = self._amount, len(setting.markets)
         self._key = claim.combination, options.tolerance, options.seed
         self._law, self._was_cached = setting.cached(
             self._key, lambda: monte_carlo.build(setting.joint, *self._key, options.checkpoint)
@@ -43,42 +48,31 @@ class SimulatedValuation(JointGreeks):
     def derivatives(self, result: Result) -> "SimulatedValuation":
         return self
 
-    def sensitivities(self, names: Sequence[str]) -> Floats:
-        parameters = self._setting.parameters
-        return np.array(
-            [self._in_row(*parameters[name])[0] if name in parameters else self._in_pairs(name) for name in names]
-        )
+    def along(self, moves: Sequence[Move], effort: Effort) -> Estimate:
+        wanted, row, first = (tuple(moves),), 0, moves[0]
+        if not any(move.of_model or move.rate or move.delay for move in moves):  # one run serves every asset
+            wanted = tuple(tuple(replace(move, asset=asset) for move in moves) for asset in range(self._count))
+            row = first.asset
+        tangents = self._reruns.tangents(wanted, effort.level)
+        puts = tangents.puts(self._strikes, 0, [row])[0] + tangents.mean[row] * (self._contract.side == "call")
+        found = Estimate(puts, tangents.errors(self._strikes, 0, row), tangents.next_trial is not None)
+        return found.times(self._amount).plus(Estimate(self._prices, self._errors), self._motion.of_discount(first))
 
     @cached_property
-    def _bumps(self) -> JointTangents:
-        return JointTangents(self._law.bumps, self._setting.options.checkpoint)
+    def _motion(self) -> LegMotion:
+        return LegMotion.of(self._setting, self._contract, self._claim)
 
     @cached_property
-    def _in_legs(self) -> Floats:
-        return self._changes("legs", self._bumps.in_legs).reshape(len(self._setting.markets), -1, self._strikes.size)
+    def _reruns(self) -> Reruns:
+        setting, motion = self._setting, self._motion
+        key = self._key, motion.scales.tobytes(), motion.offsets.tobytes()
 
-    def _changes(self, key: Hashable, build: Callable[[], Tangents]) -> Floats:
-        """The derivatives of the prices in each row of some tangents."""
-        tangents = self._setting.cached((self._key, key), build)[0]
-        puts = tangents.puts(self._strikes, 0, range(tangents.mean.size))
-        return self._amount * (puts + tangents.mean[:, None] * (self._contract.side == "call"))
+        def legs(move: Move) -> Combination:
+            whole, (growths, shifts) = self._claim.combination, motion.along(move)
+            scales, offsets = (1 + growths) * whole.scales, shifts + whole.offsets
+            return replace(whole, scales=tuple(scales.tolist()), offsets=tuple(offsets.tolist()))
 
-    def _in_row(self, asset: int, row: int) -> Floats:
-        return self._changes((asset, row), lambda: self._bumps.in_row(asset, row))
+        def cached(part: Hashable, build: Callable[[], Value]) -> Value:
+            return setting.cached((key, part), build)[0]
 
-    def _in_vols(self, rows_of: VolRows) -> Floats:
-        found = np.zeros((len(self._setting.markets), 2, self._strikes.size))
-        for asset, process in enumerate(self._setting.joint.processes):
-            for row, weight in zip(*rows_of(process), strict=True):
-                if weight:
-                    found[asset] += weight * self._in_row(asset, row)
-        return found
-
-    def _in_time(self) -> Floats:
-        return self._changes("time", self._bumps.in_time)[0]
-
-    def _in_pairs(self, name: str) -> Floats:
-        pairs, direction = self._setting.correlations[name], np.zeros(np.shape(self._setting.joint.correlation))
-        for row, column in pairs:
-            direction[row, column] = direction[column, row] = 1.0
-        return self._changes(("pairs", *pairs), lambda: self._bumps.in_correlation(direction))[0]
+        return Reruns(self._law.setup, cached, setting.options.checkpoint, legs)

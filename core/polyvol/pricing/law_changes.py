@@ -1,0 +1,123 @@
+"""How the law of an underlying changes along moves, by whichever method found it."""
+
+import math
+from collections.abc import Callable, Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from polyvol.arrays import Floats
+from polyvol.expansions.base import CURVATURE, TILT, TIME, Law, Tangents
+from polyvol.expansions.monte_carlo.expansion import SimulatedLaw
+from polyvol.expansions.monte_carlo.reruns import Reruns
+from polyvol.lazy import cached_property
+from polyvol.models import Process
+from polyvol.models.joint import Joint
+from polyvol.moves import Move
+from polyvol.moves.differences import Bumps, Differences, Spans, Stencil
+from polyvol.pricing.selection import Recipe
+from polyvol.pricing.setting import Setting
+from polyvol.validation import TOLERANCE
+
+# A second difference divides the prices' errors by the square of its step, so the step is wide and they are small.
+_BUMPS, _REBUILT_TOLERANCE = Bumps(slope=1e-4, curvature=0.1, is_rough=False), 1e-6
+_NO_SPANS = Spans(1.0, 1.0, 1.0)  # only parameters are bumped
+
+
+class Change(NamedTuple):
+    """A derivative of the law, as a weighted sum of rows."""
+
+    tangents: Tangents
+    rows: Sequence[int]
+    weights: Sequence[float]
+    errors: Callable[[Floats, int], Floats] | None = None  # of a derivative of p at some strikes, if not a series' own
+    can_refine: bool = False
+
+    @property
+    def mean(self) -> float:
+        return float(self.summed(self.tangents.mean[list(self.rows)]))
+
+    def summed(self, by_row: Floats) -> Floats:
+        total = self.weights[0] * by_row[0]
+        for index in range(1, len(self.rows)):  # the last bits of a matrix product would vary with the other strikes
+            total += self.weights[index] * by_row[index]
+        return total
+
+
+class LawChanges:
+    """`key` names the law in the cache, where it is not the one that `recipe` builds."""
+
+    def __init__(self, setting: Setting, recipe: Recipe, law: Law, key: Hashable = None) -> None:
+        self._setting, self._recipe, self._law, self._key = setting, recipe, law, key
+
+    def along(self, moves: tuple[Move, ...], level: int) -> Change:
+        """One move of parameters, a delay and a `rate` that stands for TILT; or two of parameters. None is nothing."""
+        if isinstance(self._law, SimulatedLaw):
+            found = self._reruns.tangents((moves,), level)
+            return Change(found, (0,), (1.0,), found.errors, found.next_trial is not None)
+        if len(moves) == 2:
+            return self._twice(*moves, level)
+        move = moves[0]
+        rows, weights = move.rows() if move.parameters else ([], [])
+        if move.delay:
+            rows, weights = [*rows, TIME], [*weights, move.delay]
+        if move.rate:
+            rows, weights = [*rows, TILT], [*weights, move.rate]
+        return Change(self._tangents, rows, weights)
+
+    def _twice(self, first: Move, second: Move, level: int) -> Change:
+        """The tangents have this along the process's heading. Any other pair of moves takes new expansions."""
+        setting, process = self._setting, self._recipe.process
+        if (one := along_heading(first, process)) and (other := along_heading(second, process)):
+            return Change(self._tangents, (CURVATURE,), (one * other,))
+        weights, points = zip(*small_stencil(process, (first, second)), strict=True)
+        tolerance = max(min(self._recipe.tolerance, _REBUILT_TOLERANCE) / 10**level, TOLERANCE.low)
+        recipes = [self._recipe._replace(process=point.process(process), tolerance=tolerance) for point in points]
+        laws = _Laws([setting.expansion(recipe)[0] for recipe in recipes])
+
+        def errors(strikes: Floats, derivative: int) -> Floats:
+            return np.abs(weights) @ np.array([law.puts(strikes, derivative)[1] for law in laws.each])
+
+        return Change(laws, range(len(weights)), weights, errors, tolerance > TOLERANCE.low)
+
+    @cached_property
+    def _tangents(self) -> Tangents:
+        return self._setting.tangents(self._recipe, self._law, self._key)
+
+    @cached_property
+    def _reruns(self) -> Reruns:
+        assert isinstance(self._law, SimulatedLaw)
+        setting, recipe = self._setting, self._recipe
+        return Reruns(self._law.setup, lambda key, build: setting.derived(recipe, key, build), setting.checkpoint)
+
+
+def small_stencil(process: Process, moves: Sequence[Move]) -> Stencil:
+    """For what is smooth and precise in the parameters."""
+    return Differences(Joint((process,)), _NO_SPANS, _BUMPS, None).stencil(moves, _BUMPS.curvature)
+
+
+class _Laws(NamedTuple):
+    """`Tangents` whose rows are whole laws, for weights that add up to 0."""
+
+    each: Sequence[Law]
+
+    @property
+    def nbytes(self) -> int:
+        return 0  # they have entries of their own
+
+    @property
+    def mean(self) -> Floats:
+        return np.array([law.mean for law in self.each])
+
+    def puts(self, strikes: Floats, derivative: int, rows: Sequence[int]) -> Floats:
+        return np.array([self.each[row].puts(strikes, derivative)[0] for row in rows])
+
+
+def along_heading(move: Move, process: Process) -> float:
+    """The multiple of `Process.heading` that `move` is, or 0 if it is none."""
+    heading = {factor.first_row: share for factor, share in zip(process.factors, process.heading, strict=True) if share}
+    rows, changes = move.rows(move.parameters[0][0])
+    if rows != list(heading):
+        return 0.0
+    first, *others = (change / heading[row] for row, change in zip(rows, changes, strict=True))
+    return first if all(math.isclose(first, other) for other in others) else 0.0
