@@ -40,7 +40,7 @@ class Service:
         self._quick = lane("quick", threads=settings.quick_threads, queue=settings.quick_queue)
         self._heavy = lane("heavy", threads=settings.heavy_threads, queue=settings.heavy_queue, nice=nice, shared=True)
         self._isolated = lane("calibration", threads=settings.calibration_processes, queue=settings.calibration_queue)
-        self._reading = lane("chains", threads=1, queue=settings.calibration_queue)
+        self._reading = lane("files", threads=1, queue=settings.calibration_queue)
         spare = spare_cores(settings.workers) if settings.compile_processes is None else settings.compile_processes
         self._compilers = Compilers(spare, nice)
         self.warm_up = WarmUp(self._compilers)
