@@ -101,22 +101,25 @@ def _price(arguments: argparse.Namespace) -> int:
 
     import polyvol as pv
     from polyvol.checkpoint import never_stop
+    from polyvol.documents.typed_text import read_text
     from polyvol_service.schemas.multi_asset import MultiAssetRequest
     from polyvol_service.schemas.price import PriceRequest
-    from polyvol_service.schemas.problems import Problem
+    from polyvol_service.schemas.problems import Problem, as_problem
     from polyvol_service.tasks.limits import check_price_request
     from polyvol_service.tasks.pricing import Pricing
     from polyvol_service.web.parsing import parse
 
     settings = _settings()
     try:
-        has_assets = '"assets"' in body.decode(json.detect_encoding(body), errors="replace")
+        document = read_text("the request", body)
+        body, has_assets = json.dumps(document).encode(), isinstance(document, dict) and "assets" in document
         request = parse(MultiAssetRequest, body, settings) if has_assets else parse(PriceRequest, body, settings)
         check_price_request(request, settings)
         pricing = Pricing(request, pv.Pricer(cache_bytes=settings.cache_bytes))
         pricing.admit(settings.max_work, never_stop)
         print_json(pricing.finish(never_stop))
-    except Problem as problem:
+    except (Problem, pv.InvalidInput) as error:
+        problem = as_problem(error)
         for line in [f"{field}: {message}" for field, message in problem.faults] or [problem.detail]:
             print(f"polyvol: {line}", file=sys.stderr)
         return _REFUSED
