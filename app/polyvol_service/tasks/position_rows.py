@@ -9,7 +9,7 @@ from polyvol.chains.text.cells import LONGEST_TEXT, show
 from polyvol.chains.text.dates import date_order, parse_moment, parse_tenor
 from polyvol.chains.text.numbers import Unreadable, decimal_mark, is_number, is_percentage, parse_number, scaled
 from polyvol.chains.text.symbols import parse_symbol
-from polyvol.chains.venues import expiry_moment, is_american, settles_at_open, underlying_of
+from polyvol.chains.venues import US, expiry_moment, is_american, settles_at_open, underlying_of
 from polyvol.contracts import CONTRACTS
 from polyvol.contracts.terms import Term
 from polyvol.errors import InvalidInput
@@ -18,9 +18,10 @@ from polyvol_service.schemas.risk import Position, PositionsQuery
 
 Document = dict[str, Any]
 
-_TERMS = {name: term for kind in CONTRACTS.values() for name, term in kind.terms().items()}
-_INNER = {f"{name}.{part}": x for name, term in _TERMS.items() if term.holds for part, x in term.holds.terms().items()}
-FIELDS = {*Position.model_fields, "multiplier", "symbol", "type", *_TERMS, *_INNER, "strike"}
+_EVERY_TERM = [pair for kind in CONTRACTS.values() for pair in kind.terms().items()]
+_TERMS = {f"{name}.{part}": x for name, term in _EVERY_TERM if term.holds for part, x in term.holds.terms().items()}
+_TERMS |= dict(_EVERY_TERM)
+FIELDS = {*Position.model_fields, "multiplier", "symbol", "type", *_TERMS}
 _OTHER_WORDS = {
     "quantity": "qty position pos units contracts shares",
     "multiplier": "mult contract_size lot_size",
@@ -104,7 +105,8 @@ class RowReader:
         position.setdefault("id", text)
         position.setdefault("underlying", underlying_of(symbol.root))
         if _word(row.get("type")) not in CONTRACTS:
-            row["type"] = "american" if is_american(symbol.venue, symbol.root) else "european"
+            known = is_american(symbol.root)  # any other root in the US is a stock's
+            row["type"] = "american" if known or (known is None and symbol.venue is US) else "european"
         row.setdefault("side", symbol.side)
         row.setdefault("strikes", symbol.strike)
         row.pop("maturity", None)  # the symbol also tells the hour
@@ -122,7 +124,10 @@ class RowReader:
         if not kind:
             self.warn("exercise_assumed", "Options with no `type` are taken as european. Write american if they are.")
         contract: Document = {"type": kind or "european"}
-        terms = _TERMS | _INNER | dict(CONTRACTS[kind].terms() if kind in CONTRACTS else {})
+        own = CONTRACTS[kind].terms() if kind in CONTRACTS else {}
+        terms = _TERMS | dict(own)
+        if "strike" in own and "strikes" in row:
+            row["strike"] = row.pop("strikes")
         for name, cell in row.items():
             value = self._value(name, terms[name], cell) if name in terms else cell
             if name in ("maturity", "expiry"):

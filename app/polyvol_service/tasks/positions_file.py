@@ -33,7 +33,7 @@ def read_positions(
     most = limits.max_positions if limits else MOST_POSITIONS
     unused: dict[str, None] = {}
     try:
-        allowed = ReadLimits(limits.max_unpacked_bytes, most) if limits else ReadLimits()
+        allowed = ReadLimits(unpacked_bytes=limits.max_unpacked_bytes, options=most) if limits else ReadLimits()
         rows = list(_json_rows(data, unused) or _table_rows(data, allowed, checkpoint, unused))
     except LimitExceeded as error:
         setting = "POSITIONS" if error.limit == "options" else "UNPACKED_BYTES"

@@ -8,6 +8,7 @@ from polyvol.arrays import Floats
 from polyvol.black.formula import time_values
 from polyvol.contracts import European
 from polyvol.contracts.ageing import Passage
+from polyvol.errors import InvalidInput
 from polyvol.market import Market
 from polyvol.portfolio.positions import Lot
 from polyvol.portfolio.scenario import STILL, Senseless, Shock
@@ -79,7 +80,10 @@ class Europeans:
         """Each lot's forward after the passage, the part of it that is dividends, and the discount factor."""
         assert passage.later
         left = np.array([passage.left(maturity) for maturity in self._maturities.tolist()])
-        risky, pending, discounts = passage.later.forward_table(left)
+        try:
+            risky, pending, discounts = passage.later.forward_table(left)
+        except InvalidInput as error:
+            raise Senseless("market_out_of_range", f"After the move, {error.reason}") from None
         forwards = risky + pending
         for index, contract in enumerate(self._contracts):
             if contract.forward:

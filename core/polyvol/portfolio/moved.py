@@ -10,6 +10,7 @@ from polyvol.market import Market
 from polyvol.models import Process, Steps
 from polyvol.moves import Move
 from polyvol.portfolio.scenario import NO_SHIFT, Senseless, Shock
+from polyvol.pricing.claim_derivatives import variance_today
 from polyvol.pricing.families import valuation_for
 from polyvol.pricing.result import Result
 from polyvol.pricing.setting import Setting
@@ -27,6 +28,13 @@ class MovedUnderlying:
     @cached_property
     def process(self) -> Process:
         return self.smile.model().process if self.smile else _with_vol_moved(self.today, self.shock)
+
+    @cached_property
+    def variance(self) -> float:
+        """The rate at which variance is realised. It is not read from a matched model, whose first instant is loose."""
+        if not self.smile:
+            return variance_today(self.process)
+        return max(math.sqrt(variance_today(self.today.process)) + float(self.shock.shift.at(0.0)), 0.0) ** 2
 
     def price(self, contract: Any, unaged: Any) -> Result:
         """Of a contract on this one asset. What has expired is worth the same in any model."""

@@ -16,7 +16,6 @@ from polyvol.portfolio.europeans import Europeans, has_formula
 from polyvol.portfolio.moved import MovedUnderlying
 from polyvol.portfolio.positions import Lot
 from polyvol.portfolio.scenario import STILL, Senseless, Shock
-from polyvol.pricing.claim_derivatives import variance_today
 from polyvol.pricing.greeks import SMILE_NOT_MATCHED
 from polyvol.pricing.multi_asset import Asset
 from polyvol.pricing.setting import Setting
@@ -142,5 +141,5 @@ def _passage(lot: Lot, moved: list[MovedUnderlying]) -> Passage:
         start, spot = np.array([(each.today.market.spot, each.market.spot) for each in moved]).T
         dated = next((market for market in today if market.valuation_time), today[0])
         return Passage(dated, start, spot, years, later=first.market)
-    variance = variance_today(first.process) if years and isinstance(lot.contract, OnVariance) else 0.0
+    variance = first.variance if years and isinstance(lot.contract, OnVariance) else 0.0
     return Passage(today[0], today[0].spot, first.market.spot, years, variance, first.market)

@@ -67,6 +67,7 @@ def risk(
     portfolio.extend(as_object(f"positions[{place}]", each, Position) for place, each in enumerate(given))
     if SEED.check("seed", seed) % 1:
         raise InvalidInput("seed", "must be a whole number")
+    check_type("executor", executor or Executor(), Executor, "an executor of concurrent.futures")
     check_choice("basis", basis, BASES)
     check_choice("units", units, UNITS)
     names = tuple(dict.fromkeys(check_names("greeks", greeks, GREEKS)))
@@ -166,13 +167,12 @@ class RiskRun:
                 found.setdefault((piece.names, shocks), []).append(outcome)
         reports: list[ScenarioRisk | FailedScenario] = []
         for scenario, shocks in zip(self._scenarios, self._shocks, strict=True):
-            name = str(scenario.name)
             if isinstance(shocks, Notice):
-                reports.append(FailedScenario(name, shocks))
+                reports.append(FailedScenario(str(scenario.name), shocks))
                 continue
             own = [(names, each) for names in self._lots for each in found.get((names, shocks[names]), ())]
             by_position = 0 * np.abs(self._prices) if self._options.by_position else None
-            reports.append(totals.scenario(name, own, holes, by_position))
+            reports.append(totals.scenario(scenario, own, holes, by_position))
         return reports
 
     def _work(self, piece: Piece) -> tuple[Any, ...]:

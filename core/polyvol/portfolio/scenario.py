@@ -12,7 +12,8 @@ from polyvol.moves import VolShift
 from polyvol.validation import TIME, Range, check_type
 
 AMOUNT = Range(-1e6, 1e6)  # wide, since a move that makes no sense fails its own scenario and not the whole call
-MOVES = ("spot", "vol", "skew", "rate", "dividend_yield")
+# Each move of one market, and the size from which it was probably typed as a percentage.
+MOVES = {"spot": 5.0, "vol": 1.0, "skew": 5.0, "rate": 0.5, "dividend_yield": 0.5}
 DAYS_PER_YEAR = 365
 NO_SHIFT = VolShift(levels=(0.0,))
 
@@ -111,6 +112,16 @@ class Scenario:
             times = tuple(schedule_times("vol.times", vol["times"], market))
             shift = VolShift(vol["values"], (skew,) * len(times), times)
         return Shock(shift=shift, years=self.days / DAYS_PER_YEAR, **moves)
+
+    def notices(self) -> list[Notice]:
+        """A warning for each move that is too large to be meant as a fraction."""
+        moves = ((name, each.get(name, 0.0)) for each in (self.__dict__, *self.underlyings.values()) for name in MOVES)
+        sizes = ((name, max(x["values"], key=abs) if isinstance(x, Mapping) else x) for name, x in moves)
+        return [
+            Notice("looks_like_percentage", f"`{name}` = {size:g} looks like a percentage: 0.05 means 5%.")
+            for name, size in sizes
+            if abs(size) >= MOVES[name]
+        ]
 
     def _described(self) -> str:
         parts = _in_words({name: self.__dict__[name] for name in MOVES if self.__dict__[name]})

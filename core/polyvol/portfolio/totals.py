@@ -13,6 +13,7 @@ from polyvol.portfolio.desk import Remark
 from polyvol.portfolio.positions import Names
 from polyvol.portfolio.report import FailedPosition, FailedScenario, PositionRisk, ScenarioRisk, UnderlyingRisk
 from polyvol.portfolio.revaluation import Revalued
+from polyvol.portfolio.scenario import Scenario
 from polyvol.portfolio.today import BY_TENOR, Valued
 from polyvol.readable import counted
 
@@ -67,11 +68,15 @@ class Totals:
         return totals
 
     def scenario(
-        self, name: str, found: Sequence[tuple[Names, Revalued]], holes: Sequence[Remark], by_position: Floats | None
+        self,
+        scenario: Scenario,
+        found: Sequence[tuple[Names, Revalued]],
+        holes: Sequence[Remark],
+        by_position: Floats | None,
     ) -> ScenarioRisk | FailedScenario:
         """`holes` are those of today's values. `by_position` starts at 0, or at NaN where there is no such value."""
         if error := next((each.error for _, each in found if each.error), None):
-            return FailedScenario(name, error)
+            return FailedScenario(str(scenario.name), error)
         parts = dict.fromkeys(self._names, 0.0)
         for names, each in found:
             for underlying in names:
@@ -80,7 +85,8 @@ class Totals:
                 for places, profits in each.by_position:
                     by_position[places] = profits
         converged, warnings = self.verdict([*holes, *(remark for _, each in found for remark in each.remarks)])
-        return ScenarioRisk(name, sum(parts.values()), parts, converged, warnings, by_position)
+        warnings += scenario.notices()
+        return ScenarioRisk(str(scenario.name), sum(parts.values()), parts, converged, warnings, by_position)
 
     def verdict(self, remarks: Iterable[Remark]) -> tuple[bool, list[Notice]]:
         """Whether a total is whole and within its tolerance, and one warning for each code among its positions."""
