@@ -86,6 +86,10 @@ class Workbench:
         self.page.get_by_role("button", name=name).first.click()
         return self
 
+    def stall(self, word, line):
+        """Until it is aborted once, a request whose body holds `word` gets this line in pieces, and no more."""
+        self.page.add_init_script(f"({_STALL})({json.dumps(word)}, {json.dumps(json.dumps(line))})")
+
     def errors(self):
         """The message that each field marked as invalid is described by."""
         return self.page.evaluate(
@@ -148,9 +152,19 @@ def rounded(document, digits):
 
 
 def numbers(cells):
-    return [float(cell.replace("−", "-").removesuffix("%")) for cell in cells]
+    return [float(cell.replace("−", "-").replace(",", "").removesuffix("%")) for cell in cells]
 
 
+_STALL = r"""(word, line) => {
+    const original = fetch;
+    window.fetch = async (url, options) => {
+        if (!String(options?.body).includes(word) || window.wasStopped) return original(url, options);
+        return new Response(new ReadableStream({ start(stream) {
+            for (const each of [line.slice(0, 9), line.slice(9), "\n"]) stream.enqueue(new TextEncoder().encode(each));
+            options.signal.onabort = () => { window.wasStopped = true; stream.error(options.signal.reason); };
+        }}));
+    };
+}"""
 _COUNT_COLOURED = """(canvas) => {
     const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
     let count = 0;

@@ -1,4 +1,4 @@
-"""Remake the README's screenshot: `python -m tests.service.workbench.screenshot`."""
+"""Remake the manual's pictures of the workbench, from made-up data: `python -m tests.service.workbench.screenshot`."""
 
 import sys
 
@@ -6,16 +6,18 @@ from tests.service import live
 from tests.service.support import ROOT
 from tests.service.workbench.browser import CHROMIUM, NO_BROWSER, Workbench, chromium
 
-PATH = ROOT / "docs" / "images" / "workbench.png"
-STATE = {
-    "contract": "american",
-    "side": "put",
-    "jumps": "kou",
-    "speed": "27d: 1\n28d: 8\n1y: 1",  # an earnings day
-    "maturities": "1w, 1m, 3m, 6m",
-    "strikes": "80% to 110% by 2.5%",
-    "market.rate": "5%",
-}
+FIT = {"view": "calibrate", "chain": "sample", "fit.term_structure": "full", "fit.weighting": "spread"}
+NOTE = {"contract": "autocallable", "autocallable.maturities": "2Y", "basis": "sticky_strike"}
+WIDTH = 1400
+
+
+def save(tab, name, height=900):
+    path = ROOT / "docs" / "images" / f"{name}.png"
+    tab.wait().page.set_viewport_size({"width": WIDTH, "height": height})
+    tab.page.mouse.move(0, 0)
+    tab.page.wait_for_timeout(300)  # for the charts to follow the size
+    tab.page.screenshot(path=path)
+    print(f"{path.relative_to(ROOT)}: {path.stat().st_size // 1000} kB")
 
 
 def main():
@@ -23,10 +25,12 @@ def main():
         sys.exit(NO_BROWSER)
     with live.serve(preload_calibration=False) as server, chromium() as window:
         tab = Workbench(window, server.url)
-        tab.page.set_viewport_size({"width": 1500, "height": 1200})
-        tab.visit(STATE)
-        tab.page.screenshot(path=PATH)
-    print(f"{PATH.relative_to(ROOT)}: {PATH.stat().st_size // 1000} kB")
+        save(tab.visit({"view": "expansion"}), "workbench-expansion", 720)
+        save(tab.visit(NOTE), "workbench-price", 820)
+        save(tab.visit(FIT), "workbench-calibrate")
+        save(tab.press("Send to Price"), "workbench")
+        tab.page.get_by_role("link", name="Risk").click()
+        save(tab.press("Use an example"), "workbench-risk")
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ from playwright.sync_api import expect
 VIEWS = (
     {"view": "price", "jumps": "kou", "speed": "1m: 2\n1y: 1"},
     {"view": "expansion"},
+    {"view": "risk", "positions": "quantity,type,side,maturity,strike\n-1,european,put,6m,95"},
     {"view": "calibrate", "chain": "sample", "fit.term_structure": "speed"},
 )
 # The text with the least contrast (WCAG 2) against what lies behind it.

@@ -30,24 +30,14 @@ def test_the_sample_is_fitted_and_sent_to_price(tab):
     repriced = [float(row["implied_vol"]) for row in rows if row["strike"] == "4000"]
     assert repriced == pytest.approx([fitted[0], fitted[1], fitted[3]], abs=2e-4)
     assert len(rows) == 27 and "sensitivities" not in tab.request() and tab.request()["tolerance"] == 1e-4
+    assert tab.request()["basis"] == "sticky_strike"
     assert tab.request()["contracts"][-1]["expiry"] == tab.table("Maturities")["Maturity"][-1] == "2027-01-15"
     tab.type("maturities", "2026-03-20T09:30Z, 2026-03-20T16:00Z, 2026-06-18T16:00-04:00").wait()
     assert tab.table("Maturities")["Maturity"] == ["2026-03-20T09:30Z", "2026-03-20T16:00Z", "2026-06-18"]
 
 
 def test_progress_is_shown_and_a_fit_can_be_stopped(tab):
-    # A stream that stalls after one line of progress, which arrives in two pieces.
-    tab.page.add_init_script(
-        r"""const original = fetch;
-        window.fetch = async (url, options) => {
-            if (!url.endsWith("v1/calibrate") || window.wasStopped) return original(url, options);
-            const pieces = ['{"progress": {"fraction": 0.4, "rmse', '_vol": 0.0123, "evaluations": 7}}\n'];
-            return new Response(new ReadableStream({ start(stream) {
-                for (const piece of pieces) stream.enqueue(new TextEncoder().encode(piece));
-                options.signal.onabort = () => { window.wasStopped = true; stream.error(options.signal.reason); };
-            }}));
-        };"""
-    )
+    tab.stall("quotes", {"progress": {"fraction": 0.4, "rmse_vol": 0.0123, "evaluations": 7}})
     tab.visit({"view": "calibrate", "chain": "sample"}, until="busy")
     expect(tab.page.get_by_text("RMSE 123 bp after 7 evaluations")).to_be_visible()
     expect(tab.page.get_by_role("progressbar", name="work")).to_have_attribute("value", "0.4")

@@ -1,5 +1,7 @@
 """The Price and Expansion views, against the library called directly."""
 
+from dataclasses import asdict, replace
+
 import numpy as np
 import pytest
 from playwright.sync_api import expect
@@ -7,6 +9,7 @@ from playwright.sync_api import expect
 import polyvol as pv
 from polyvol.contracts import CONTRACTS as ALL_CONTRACTS
 from polyvol.models import MODELS
+from polyvol.pricing.greeks import BASES, not_converged, not_matched
 from tests.service.support import EXAMPLE_PRICES, EXAMPLE_TOLERANCE, HESTON
 from tests.service.workbench.browser import numbers
 
@@ -39,10 +42,10 @@ CONTRACTS = {
         pv.ForwardStart(side="put", start=1, maturity=1.5, strikes=[0.95, 1.1], payout="return"),
     ),
     "asian": (
-        {"fixings": "2", "past_fixings": "98", "strikes": "100"},
-        pv.Asian(side="put", average="arithmetic", fixings=[0.25, 0.5], past_fixings=[98], strikes=[100]),
+        {"fixings": "2", "past_fixings": "98", "strikes": "95, 100"},
+        pv.Asian(side="put", average="arithmetic", fixings=[0.25, 0.5], past_fixings=[98], strikes=[95, 100]),
     ),
-    "american": ({}, pv.American(side="put", maturity=0.5, strikes=[100])),
+    "american": ({"strikes": "100"}, pv.American(side="put", maturity=0.5, strikes=[100])),
     "bermudan": ({"exercise": "every 0.2y"}, pv.Bermudan(side="put", exercise=[0.2, 0.4, 0.5], strikes=[100])),
     "barrier": (
         {"lower": "80%", "knock": "in", "rebate": "1"},
@@ -51,6 +54,14 @@ CONTRACTS = {
     "touch": (
         {"upper": "115", "pays": "no_touch", "monitoring": "0.1, 3m, 1y"},
         pv.Touch(maturity=0.5, lower=80, upper=115, pays="no_touch", monitoring=[0.1, 0.25]),
+    ),
+    "cliquet": (
+        {"cliquet.maturities": "6m", "cliquet.local_floor": "", "cliquet.local_cap": "3%", "cliquet.accrued": "0.01"},
+        pv.Cliquet(resets=[0.25, 0.5], local_cap=0.03, global_floor=0, accrued=0.01),
+    ),
+    "lookback": (
+        {"lookback.fixings": "1m, 2m", "lookback.maturities": "", "lookback.strikes": "100, 105%"},
+        pv.Lookback(side="call", fixings=[1 / 12, 2 / 12], strikes=[100, 105]),
     ),
 }
 NEW_TERMS = {
@@ -80,7 +91,7 @@ def test_a_first_visit_shows_priced_smiles(tab):
     tab.page.get_by_role("radio", name="1y").check()
     shown = tab.table("Prices")
     contract = pv.European(side="call", maturity=1, strikes=numbers(shown["Strike"]))
-    expected = library(contract, greeks=["vega"], units="trader")
+    expected = library(contract, greeks=["vega"], units="trader", basis="sticky_strike")
     assert numbers(shown["Price"]) == pytest.approx(expected.price, abs=1e-4)
     assert numbers(shown["Implied vol"]) == pytest.approx(100 * expected.implied_vol, abs=0.01)
     assert numbers(shown["Vega"]) == pytest.approx(expected.greeks["vega"], abs=1e-4)
@@ -137,6 +148,54 @@ def test_one_strike_gets_a_number_and_a_curve_against_the_spot(tab):
     # Heston's mean variance is θ + (v₀ − θ)(1 − e^(−κT)) / κT.
     tab.choose("contract", "variance_swap").wait()
     assert tab.figure("Fair strike, as a vol") == f"{np.sqrt(0.05 - 0.01 * (1 - np.exp(-1))):.2%}"
+
+
+def test_an_autocallable_shows_its_chances_and_keeps_its_levels_as_the_spot_moves(tab):
+    terms = {"maturities": "6m", "call_level": "102%, 98%", "coupon": "3%", "knock_in": "0.8", "memory": "on"}
+    tab.visit({"contract": "autocallable", "greeks": ""} | {f"autocallable.{key}": text for key, text in terms.items()})
+    note = pv.Autocallable(observations=[0.25, 0.5], call_level=[1.02, 0.98], coupon=0.03, knock_in=0.8, memory=True)
+    expected = library(note)
+    assert numbers([tab.figure("Price")]) == pytest.approx(expected.price, rel=1e-5)
+    assert tab.figure("Chance of a loss") == f"{expected.loss_probability:.1%}"
+    assert tab.figure("Expected life") == f"{expected.expected_life:.2f}y"
+    chances = [tab.readout("Chances", place) for place in (0.25, 0.75)]
+    assert chances == [
+        [date, f"{each:.2%}"] for date, each in zip(("3m", "6m"), expected.call_probabilities, strict=True)
+    ]
+    spot, price = numbers(tab.readout("Prices", 0.17))
+    assert price == pytest.approx(
+        library(replace(note, initial=100), market=replace(MARKET, spot=spot)).price[0], abs=1e-3
+    )
+    assert tab.type("autocallable.call_level", "1, 1, 1").wait("failed").errors().keys() == {"autocallable.call_level"}
+
+
+def test_new_work_has_sticky_strikes_and_a_link_keeps_its_basis(tab):
+    call = pv.European(side="call", maturity=1 / 12, strikes=[100])
+    vegas = {basis: library(call, greeks=["vega"], units="trader", basis=basis).greeks["vega"] for basis in BASES}
+    link = tab.visit().copied("Copy link")
+    for address, basis in [(link, "sticky_strike"), (link.replace("&basis=sticky_strike", ""), "model")]:
+        tab.page.goto(address)
+        expect(tab.field("basis")).to_have_value(basis)
+        assert numbers([tab.wait().figure("Vega")]) == pytest.approx(vegas[basis], rel=1e-3)
+    assert set(tab.options("basis")) == set(BASES)
+    assert tab.choose("basis", "sticky_moneyness").wait().request()["basis"] == "sticky_moneyness"
+
+
+def test_a_doubted_greek_is_marked_wherever_it_stands(tab):
+    warnings = [asdict(not_converged(["gamma", "dividend_rho"])), asdict(not_matched({"delta": 0.3}))]
+
+    def with_a_warning(route):
+        answer = route.fetch().json()
+        answer["results"][0]["warnings"] += warnings
+        route.fulfill(json=answer)
+
+    tab.page.route("**/v1/price", with_a_warning)
+    tab.visit({"maturities": "1m", "strikes": "95, 100", "greeks": "delta gamma rho", "plotted": "gamma"})
+    for each in warnings:
+        expect(tab.page.locator(".notice", has_text=each["message"][:40])).to_be_in_viewport(ratio=1)
+    expect(tab.page.get_by_role("heading", name="European call")).to_contain_text("Greeks in doubt")
+    assert [tab.page.locator(f"{part} .doubted").count() for part in (".headline", "table")] == [2, 4]
+    assert tab.chart("Greeks").get_attribute("aria-label").endswith("1m, in doubt")
 
 
 def test_a_type_of_contract_that_the_page_never_heard_of_gets_its_form_from_the_schema(tab):

@@ -93,6 +93,24 @@ def test_slow_maturities_are_shown_as_they_come_and_can_be_stopped(tab):
     assert tab.press("Start again").wait().table("Maturities")["Maturity"] == ["1m", "3m", "2y"]
 
 
+def test_a_price_does_not_wait_for_slow_greeks(tab):
+    held = []
+    tab.page.route(
+        "**/v1/price",
+        lambda route: held.append(route) if route.request.post_data_json.get("greeks") else route.continue_(),
+    )
+    tab.visit({"maturities": "1y", "strikes": "95, 100"}, until="busy")
+    early = tab.figure("Price")
+    expect(tab.page.get_by_text("Computing the Greeks")).to_be_visible()
+    held.pop().continue_()
+    assert tab.wait().figure("Price") == early and float(tab.figure("Delta")) > 0.5
+
+    expect(tab.type("strikes", "100, 105").page.get_by_text("Computing the Greeks")).to_be_visible()
+    held.pop().fulfill(json={"results": [{"error": {"code": "deadline_exceeded", "message": "Too slow."}}]})
+    assert tab.wait().figure("Price") == early
+    expect(tab.page.locator(".notice")).to_contain_text("There are no Greeks. Too slow.")
+
+
 def test_a_dragged_slider_asks_little_and_ends_on_its_last_value(tab):
     tab.visit(ONE_PRICE).requests.clear()
     tab.field("model.v0.slider").evaluate(

@@ -8,8 +8,9 @@ import { showServiceStatus } from "./ui/messages.js";
 import { calibrateView } from "./views/calibrate/view.js";
 import { expansionView } from "./views/expansion/view.js";
 import { priceView } from "./views/price/view.js";
+import { riskView } from "./views/risk/view.js";
 
-const VIEWS = { price: priceView, expansion: expansionView, calibrate: calibrateView };
+const VIEWS = { price: priceView, risk: riskView, expansion: expansionView, calibrate: calibrateView };
 
 async function start() {
   showWarmUp();

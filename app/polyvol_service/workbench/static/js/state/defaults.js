@@ -22,6 +22,17 @@ const DEFAULTS = {
   plotted: "",
   tabulated: "",
 
+  positions: "",
+  book: "",
+  "risk.underlying": "",
+  "risk.multiplier": "",
+  "risk.spots": "-20% to 20% by 5%",
+  "risk.vols": "-5%, 0, 5%, 10%",
+  "risk.days": "0",
+  "risk.tenors": "1m, 3m, 6m, 1y, 2y",
+  "risk.basis": "sticky_strike",
+  "risk.plotted": "",
+
   variable: "log_price",
   maturity: "2w",
   strike: "100%",
@@ -66,7 +77,7 @@ const DEFAULTS = {
 };
 
 /** Where new work starts from something other than the default. */
-export const NEW_WORK = { basis: "model" };
+export const NEW_WORK = { basis: "sticky_strike" };
 
 /** The parameters' keys depend on the type of each part, which is taken from `types`. */
 export function defaultState(types = {}) {

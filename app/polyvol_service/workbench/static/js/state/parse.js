@@ -78,6 +78,12 @@ export function rate(text) {
   return { times: pillars.map(([years]) => years), rates: pillars.map(([, value]) => value) };
 }
 
+/** The largest of 1, 2, 2.5, 5, 10 and so on that is at most `size`. */
+export function roundStep(size) {
+  const decade = 10 ** Math.floor(Math.log10(size));
+  return decade * ([5, 2.5, 2].find((each) => each * decade <= size) ?? 1);
+}
+
 /** Enough digits to move no price, and few enough to read. */
 export const short = (value) => Number(value.toPrecision(8));
 

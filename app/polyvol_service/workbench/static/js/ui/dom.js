@@ -30,8 +30,10 @@ export const badge = (tone, text) => h(`span.badge.${tone}`, text);
 
 export const convergence = (converged) => (converged ? badge("good", "Converged") : badge("warn", "Not converged"));
 
-/** A number that a warning speaks of. The mark is for those who cannot see the colour. */
-export const doubted = (text, isDoubted) => (isDoubted ? h("span.doubted", { title: "In doubt: see the warnings" }, text) : text);
+/** A number that a warning speaks of. It gets a question mark as well as a colour. */
+export function doubted(text, isDoubted, why) {
+  return isDoubted ? h("span.doubted", { title: why || "In doubt: see the warnings" }, text) : text;
+}
 
 export function swatch(colour, shape = "line") {
   const element = h(`span.swatch.${shape}`);

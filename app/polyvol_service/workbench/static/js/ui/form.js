@@ -133,13 +133,13 @@ export class Form {
     return this.#shown().find(({ key }) => key === path) ?? (above === path ? undefined : this.#fieldAt(above));
   }
 
-  #textInput({ key, placeholder = "", hasLines = false }) {
+  #textInput({ key, placeholder = "", hasLines = false, mostLines = MOST_LINES }) {
     const properties = { autocomplete: "off", spellcheck: false, placeholder };
     const input = hasLines
       ? h("textarea.lines", { ...properties, wrap: "off", rows: 1 })
       : h("input", { ...properties, type: "text" });
     const grow = () => {
-      if (hasLines) input.rows = Math.min(input.value.split("\n").length, MOST_LINES);
+      if (hasLines) input.rows = Math.min(input.value.split("\n").length, mostLines);
     };
     let timer = null;
     const commit = () => {

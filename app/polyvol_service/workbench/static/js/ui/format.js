@@ -38,6 +38,18 @@ export function columnFormat(values, digits) {
   return (value) => fixed(value, Math.min(Math.max(decimals, 0), 9));
 }
 
+export const amountTick = (value) => (Math.abs(value) >= 1e4 ? whole(value) : significant(value));
+
+/** Sums of money, with thousands set apart: so many `digits` of the largest, or all those before the point. */
+export function amountFormat(values, digits = 4) {
+  const largest = values.filter(Number.isFinite).reduce((most, value) => Math.max(most, Math.abs(value)), 0);
+  const decimals = largest ? Math.min(Math.max(digits - 1 - Math.floor(Math.log10(largest)), 0), 9) : 0;
+  const style = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
+  return formatter((value) => value.toLocaleString("en", style));
+}
+
+export const signedPercent = (share) => `${share > 0 ? "+" : ""}${significant(100 * share)}%`;
+
 /** Years as a trader names them: 12h, 1w, 45d, 3m, 1.5y. */
 export function tenor(years) {
   const isWhole = (value) => value > 0.5 && Math.abs(value - Math.round(value)) < 1e-6;

@@ -6,6 +6,7 @@ const REWRITES = [
   [/\bthe limit is\b/g, "this service's limit is"],
   [/\b([Uu])se method auto( or \w+)?/g, (_, first) => `${first === "U" ? "Set" : "set"} “Method” to Auto`],
   [/\bjumps of type "/g, 'jumps "'],
+  [/`basis` model\b/g, 'basis "model"'],
   // The page has no control for these.
   [/ Use fixed or prior to settle this\./, ""],
   [/, or loosen any fixed, bounds, prior or smoothing/, ""],

@@ -27,7 +27,7 @@ export function calibrateControls(form, source, catalogue) {
   return [
     group(
       "Chain",
-      form.custom({ key: "chain", hint }, source.element, (chain) => source.show(chain)),
+      form.custom({ key: "chain", hint }, source.element, source.show),
     ),
     fitInputs(form, catalogue),
   ];

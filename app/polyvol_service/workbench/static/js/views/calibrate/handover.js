@@ -1,7 +1,7 @@
-// A fit as the state of the Price view.
+// A fit as the state of the Price and Risk views.
 
 import { NEW_WORK, defaultState } from "../../state/defaults.js";
-import { rateText, tidy, timeText } from "../../state/parse.js";
+import { rateText, roundStep, tidy, timeText } from "../../state/parse.js";
 import { modelState } from "../../state/parts.js";
 import { dividendsText } from "../../state/times.js";
 
@@ -13,11 +13,10 @@ const STRIKE_STEP = 0.05; // at most, as a share of the spot
  * The fitted model in the chain's own market, at some of its expiries: by date, if the chain has dates. It starts with
  * Europeans at the usual settings, which are quick whatever was priced before.
  */
-export function priceState({ chain: { market }, fit }, { basis }) {
+export function fittedState({ chain: { market }, fit }, { basis }) {
   const { contract, method, tolerance, greeks, sensitivities } = defaultState();
   const nearest = (years) => fit.expiries.toSorted((a, b) => distance(a, years) - distance(b, years))[0];
   return {
-    view: "price",
     ...modelState(fit.model),
     "market.spot": String(market.spot),
     "market.rate": rateText(market.rate ?? 0),
@@ -37,8 +36,7 @@ const distance = ({ maturity }, years) => Math.abs(Math.log(maturity / years));
 
 /** From about 80% to 120% of the spot, by a round step. */
 function roundStrikes(spot) {
-  const decade = 10 ** Math.floor(Math.log10(STRIKE_STEP * spot));
-  const step = decade * ([5, 2.5, 2].find((size) => size * decade <= STRIKE_STEP * spot) ?? 1);
+  const step = roundStep(STRIKE_STEP * spot);
   const [first, last, by] = [Math.round((0.8 * spot) / step), Math.round((1.2 * spot) / step), 1].map((steps) =>
     tidy(steps * step),
   );

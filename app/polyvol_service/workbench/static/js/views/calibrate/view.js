@@ -1,28 +1,32 @@
 // The Calibrate view: from a chain file to parameters.
 
+import { routeUrl } from "../../service/api.js";
 import { button, card, fill, h } from "../../ui/dom.js";
 import { Form } from "../../ui/form.js";
 import { notices, noticesOf } from "../../ui/messages.js";
 import { Frame } from "../frame.js";
+import { Source } from "../inputs/source.js";
 import { StepCharts, stepsOf } from "../steps.js";
 import { calibrateControls } from "./controls.js";
-import { priceState } from "./handover.js";
+import { fittedState } from "./handover.js";
 import { LeftOut } from "./left_out.js";
+import { noOptions } from "./options.js";
 import { Reading } from "./reading.js";
 import { askFit, calibrateKeyOf, calibrateQuestion } from "./requests.js";
 import { Smiles } from "./smiles.js";
-import { Source } from "./source.js";
 import { fitFigures, fitTitle, forwardVols, parameterTables } from "./summary.js";
 
+const SAMPLE = "sample";
 const INTRO =
   "Fit a model to an option chain as you downloaded it. Forwards come from put-call parity, and starting values from the quotes.";
 
 export function calibrateView(store, catalogue) {
   const form = new Form(store);
-  const [source, smiles, steps, leftOut] = [new Source(store), new Smiles(), new StepCharts(), new LeftOut()];
+  const [source, smiles, steps, leftOut] = [chainSource(store), new Smiles(), new StepCharts(), new LeftOut()];
   const reading = new Reading(form, store);
   const [title, summary, warnings] = [h("span"), h("div.side-by-side"), h("div.result")];
-  const handOver = button("Send to Price", () => store.navigate(priceState(shown, store.state)), ".primary");
+  const handOver = (view) => () => store.navigate({ view, ...fittedState(shown, store.state) });
+  const handOvers = [button("Send to Risk", handOver("risk")), button("Send to Price", handOver("price"), ".primary")];
   const welcome = h(
     "div.welcome",
     h("h2", "Start from an option chain"),
@@ -54,14 +58,14 @@ export function calibrateView(store, catalogue) {
     intro: INTRO,
     form,
     controls: calibrateControls(form, source, catalogue),
-    lead: [welcome, reading.element, card({ title, tools: handOver }, summary)],
+    lead: [welcome, reading.element, card({ title, tools: h("div.actions", handOvers) }, summary)],
     rest: [
       warnings,
       steps.element,
       card({ title: "Market against model", tools: smiles.legend }, smiles.element),
       card({ title: "Rows left out", tools: leftOut.download }, leftOut.element),
     ],
-    needCurrentResults: [handOver],
+    needCurrentResults: handOvers,
     question,
     ask: (asked, signal, report) => askFit(asked, source, { onRead: reading.show, report }, signal),
     show,
@@ -73,4 +77,14 @@ export function calibrateView(store, catalogue) {
   });
   source.acceptDrops(frame.element);
   return frame;
+}
+
+function chainSource(store) {
+  // The spot or the date given for one file would silently override the next one's.
+  const use = (chain) => store.set({ chain, ...((source.has(store.state.chain) || chain === SAMPLE) && noOptions()) });
+  const sample = ["Use the sample", () => use(SAMPLE)];
+  const source = new Source({ label: "Chain file", prompt: "Drop an option chain here", use, sample });
+  const arrayBuffer = async () => (await fetch(routeUrl("workbench/chain.csv"))).arrayBuffer();
+  source.add(SAMPLE, { name: "The sample: made-up index options", arrayBuffer });
+  return source;
 }

@@ -7,6 +7,7 @@ const BASES = {
   sticky_moneyness: ["Sticky moneyness", "The smile moves with the forward, and vega moves every implied vol."],
   model: ["Model", "The parameters stay, and vega moves only today's volatility."],
 };
+const DOUBTS = ["greeks_not_converged", "smile_not_matched"]; // each lists the Greeks that it means
 const UNITS = { trader: "Per vol point, day and 1% of rate", raw: "Raw partial derivatives" };
 
 export function basisField(form, key) {
@@ -21,9 +22,5 @@ export const greeksNote = ({ basis = "model", units }) => `${BASES[basis][0]} Gr
 /** Whether one of an answer's `warnings` casts doubt on the Greek or the sensitivity with this name. */
 export function isDoubted({ warnings = [] }, name) {
   const names = (message) => message.toLowerCase().match(/[\w[\]]+(\.[\w[\]]+)*/g);
-  return warnings.some(
-    ({ code, message }) =>
-      (code === "smile_not_matched" && GREEKS.includes(name)) ||
-      (code === "greeks_not_converged" && names(message).includes(name)),
-  );
+  return warnings.some(({ code, message }) => DOUBTS.includes(code) && names(message).includes(name));
 }

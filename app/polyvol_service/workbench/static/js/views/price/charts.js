@@ -11,6 +11,7 @@ const STRIKE_LABELS = { ratio: "Strike, as a ratio", variance: "Variance strike"
 /** A quantity with a line for each maturity, by strike or else against the spot; failing both, by maturity. */
 export function quantityChart({ body, slices, curve }, quantity) {
   if (!priced(slices).length) return NOTHING_PRICED;
+  if (!quantity) return { empty: body.greeks.length ? "There are no Greeks so far." : "Choose some Greeks under Results." };
   const [{ type, strikes }] = body.contracts;
   const y = quantity === IMPLIED_VOL ? percentAxis(quantity.label) : { label: quantity.label };
   const line = (slice, results, values) => {

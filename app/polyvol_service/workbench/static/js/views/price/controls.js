@@ -3,13 +3,13 @@
 import { CONTRACTS, TERM_DEFAULTS, isSchedule } from "../../state/contracts.js";
 import { fill, h } from "../../ui/dom.js";
 import { group, row } from "../../ui/form.js";
-import { METHODS, words } from "../../ui/format.js";
+import { METHODS, capital, words } from "../../ui/format.js";
 import { inPageWords } from "../../ui/wording.js";
 import { GREEKS, basisField, unitsField } from "../inputs/greeks.js";
 import { marketInputs, toleranceField } from "../inputs/market.js";
 import { modelInputs } from "../inputs/model.js";
 
-const SCHEDULE = "A count, every 1w, or a list of times or dates";
+const SCHEDULE = "A count, every 1w, or dates, up to each maturity";
 const STRIKES = {
   price: "A list or a range, as prices or in % of the spot",
   ratio: "A list or a range of ratios",
@@ -25,13 +25,14 @@ export function priceControls(form, store, catalogue) {
 
 function contractInputs(form) {
   const types = [...CONTRACTS].map(([type, { title }]) => [type, title]);
-  const fields = [...CONTRACTS].map(([type, { terms, maturitiesKey }]) => {
+  const fields = [...CONTRACTS].map(([type, { terms, maturitiesKey, hasMaturity }]) => {
     const when = (state) => state.contract === type;
     const hint = terms.some(({ path }) => path === "start") && "From the start, unless they are dates";
     const place = (term) => (term.path === "side" ? "first" : isWide(term, terms.length) ? "wide" : "narrow");
     const { first, wide, narrow } = Object.groupBy(terms, place);
     const make = (some = [], kind = "") => some.map((term) => termField(form, term, { when, kind }));
-    const maturities = form.text({ key: maturitiesKey, label: "Maturities", when, kind: ".wide", hint });
+    const placeholder = hasMaturity ? "" : "The last date that is listed below";
+    const maturities = form.text({ key: maturitiesKey, label: "Maturities", when, kind: ".wide", hint, placeholder });
     return [make(first), maturities, make(wide?.toSorted((a, b) => b.isRequired - a.isRequired), ".wide"), make(narrow)];
   });
   const help = h("div.help");
@@ -61,7 +62,7 @@ function termField(form, term, place) {
     return form.select({ ...spec, options: term.choices.map((each) => [value(each), term.labels?.[each] ?? words(each)]) });
   }
   const hint = isSchedule(term) ? SCHEDULE : kind === "points" ? POINTS : path === "strikes" && STRIKES[kind];
-  const placeholder = blank ?? (isRequired && !term.parent ? "" : String(usual ?? "") || "None");
+  const placeholder = capital(blank ?? (isRequired && !term.parent ? "" : String(usual ?? "") || "None"));
   return form.text({ ...spec, hint: place.kind && hint, placeholder });
 }
 

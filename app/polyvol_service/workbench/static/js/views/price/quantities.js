@@ -39,7 +39,8 @@ export const greeks = (slice) =>
 /** The Greeks, and then the sensitivities. */
 export function risks({ body, slices }) {
   const labels = parameterLabels(body.model);
-  const [first = { greeks: {}, sensitivities: {} }] = priced(slices);
+  const count = (slice) => Object.keys({ ...slice.greeks, ...slice.sensitivities }).length;
+  const first = slices.find(count) ?? { greeks: {}, sensitivities: {} };
   const sensitivities = Object.keys(first.sensitivities).map((name) =>
     quantity(`d_${name}`, `∂/∂${labels.get(name) ?? name}`, (slice) => slice.sensitivities?.[name], name),
   );

@@ -1,20 +1,19 @@
 // What the Price view asks of the service.
 
 import { postJson, timedPost } from "../../service/api.js";
-import { Refusal } from "../../service/refusal.js";
-import { CONTRACTS, strikesOf } from "../../state/contracts.js";
-import { BadText, DATE, items, short } from "../../state/parse.js";
+import { CONTRACTS, endsContract, strikesOf } from "../../state/contracts.js";
+import { BadText, DATE, items } from "../../state/parse.js";
 import { modelKeyOf } from "../../state/parts.js";
 import { Reader } from "../../state/reader.js";
 import { evenly } from "../../ui/lists.js";
 import { GREEKS } from "../inputs/greeks.js";
 import { stepsOf } from "../steps.js";
-import { readContract, struck } from "./contracts.js";
+import { readContract } from "./contracts.js";
+import { CURVE_STEPS, askCurve, withoutGreeks } from "./curve.js";
 import { hasStrip } from "./quantities.js";
 
 const MOST_MATURITIES = 10;
-// The curve against the spot has so many points on each side of today's, and so many times more if they come quickly.
-const [SPOTS_A_SIDE, REFINEMENT, QUICK_CURVE_MS] = [4, 4, 1000];
+const PATIENCE_MS = 1000;
 const TERM_POINTS = 14;
 const MOST_TERM_STEPS = 80;
 const SHORTEST_TERM = 1 / 365;
@@ -22,7 +21,9 @@ const SHORTEST_TERM = 1 / 365;
 export function priceQuestion(state, catalogue) {
   const reader = new Reader(state);
   const [model, market] = [reader.model(catalogue), reader.market()];
-  const maturities = reader.read(CONTRACTS.get(state.contract).maturitiesKey, (text) => readMaturities(text, reader));
+  const { maturitiesKey, terms } = CONTRACTS.get(state.contract);
+  const lastListed = lastOfList(state[terms.find(endsContract)?.key] ?? "");
+  const maturities = reader.read(maturitiesKey, (text) => readMaturities(text.trim() || lastListed, reader));
   const contractAt = readContract(reader, market.spot);
   reader.check();
   const contracts = maturities.map(contractAt);
@@ -40,6 +41,9 @@ export function priceQuestion(state, catalogue) {
   };
   return { body, maturities };
 }
+
+/** A schedule that is a count or a period has no end of its own. */
+const lastOfList = (text) => (/^\s*(\d*\s*$|every)/i.test(text) ? "" : (items(text).at(-1) ?? ""));
 
 /** As it was typed, but a time of day is shown only to tell two expiries of one day apart. */
 function label(item, others) {
@@ -63,13 +67,15 @@ function readMaturities(text, reader) {
 export async function askPrices({ body, maturities }, signal, report) {
   const isOnVariance = ["variance", "vol"].includes(strikesOf(body.contracts[0].type)?.kind);
   const answer = { body, slices: [], curve: hasStrip(body) || isOnVariance ? null : [] };
-  const steps = maturities.length + 1 + (answer.curve ? 2 * SPOTS_A_SIDE : 0);
+  const steps = maturities.length + 1 + (answer.curve ? CURVE_STEPS : 0);
   let done = 0;
   const next = (text) => report(text, done++ / steps, answer.slices.length > 0 && { ...answer });
   for (const [index, contract] of body.contracts.entries()) {
     next(maturities.length > 1 ? `Pricing maturity ${index + 1} of ${maturities.length}…` : "Pricing…");
-    const { answer: one, milliseconds } = await timedPost("v1/price", { ...body, contracts: [contract] }, signal);
-    answer.slices = [...answer.slices, { ...maturities[index], ...one.results[0], milliseconds }];
+    const [request, before] = [{ ...body, contracts: [contract] }, answer.slices];
+    const withSlice = (result) => [...before, { ...maturities[index], ...result }];
+    const showEarly = (early) => report("Computing the Greeks…", (done - 0.5) / steps, { ...answer, slices: withSlice(early) });
+    answer.slices = withSlice(await priceFirst(request, signal, showEarly));
   }
   answer.isWhole = true;
   next("Drawing the term structure…");
@@ -78,33 +84,30 @@ export async function askPrices({ body, maturities }, signal, report) {
   return answer;
 }
 
-/** Fills the answer's `curve` with the same contracts in the same model at other spots, from today's outwards. */
-async function askCurve(answer, signal, next) {
-  const { body, slices, term } = answer;
-  const today = body.market.spot;
-  const contracts = body.contracts.map((contract) => struck(contract, today));
-  // Two and a half standard deviations at the last maturity, as far as the spot stays well above 0.
-  const deviation = (term.options.at(-1).implied_vol?.[0] ?? 0.2) * Math.sqrt(term.times.at(-1));
-  const reach = Math.min(Math.max(2.5 * deviation, 0.01), 0.5);
-  const ask = async (share) => {
-    const spot = short(today * (1 + reach * share));
-    const request = { ...body, market: { ...body.market, spot }, contracts };
-    // A spot may be refused, as one below the dividends is. The curve then ends short of it.
-    const { results } = await postJson("v1/price", request, signal).catch((error) => {
-      if (error instanceof Refusal) return {};
-      throw error;
-    });
-    if (results) answer.curve = [...answer.curve, { spot, results }].sort((a, b) => a.spot - b.spot);
+/**
+ * Greeks may take many times as long as their price. If they keep it waiting, it is asked for alone and shown early. It
+ * also stands if they fail in the end.
+ */
+async function priceFirst(request, signal, showEarly) {
+  const finished = new AbortController();
+  const ask = async (body) => {
+    const { answer, milliseconds } = await timedPost("v1/price", body, AbortSignal.any([signal, finished.signal]));
+    return { ...answer.results[0], milliseconds };
   };
-  const shares = (count) => Array.from({ length: count }, (_, i) => [-(i + 1) / count, (i + 1) / count]).flat();
-  const [coarse, started] = [shares(SPOTS_A_SIDE), performance.now()];
-  answer.curve = [{ spot: today, results: slices }];
-  for (const share of coarse) {
-    next("Pricing at other spots…");
-    await ask(share);
+  let early = null;
+  const askAlone = async () => {
+    early = await ask(withoutGreeks(request)).catch(() => null); // the whole request reports any fault
+    if (early?.price && !finished.signal.aborted) showEarly(early);
+  };
+  const timer = request.greeks.length || request.sensitivities ? setTimeout(askAlone, PATIENCE_MS) : null;
+  try {
+    const result = await ask(request);
+    if (!result.error || !early?.price) return result;
+    return { ...early, warnings: [...early.warnings, { message: `There are no Greeks. ${result.error.message}` }] };
+  } finally {
+    clearTimeout(timer);
+    finished.abort();
   }
-  if (performance.now() - started > QUICK_CURVE_MS) return;
-  await Promise.all(shares(SPOTS_A_SIDE * REFINEMENT).filter((share) => !coarse.includes(share)).map(ask));
 }
 
 /** The model's own term structure, whatever the contract, the method and the dividends. It bends where steps end. */

@@ -13,12 +13,14 @@ import { Chances } from "./chances.js";
 import { forwardVols, quantityChart, termChart } from "./charts.js";
 import { priceControls } from "./controls.js";
 import { headline, headlineTitle } from "./headline.js";
-import { IMPLIED_VOL, PRICE, hasStrip, hasVols, priceRecords, priced, risks } from "./quantities.js";
+import { IMPLIED_VOL, PRICE, hasStrip, hasVols, priceRecords, risks } from "./quantities.js";
 import { askPrices, priceKeyOf, priceQuestion } from "./requests.js";
 import { maturityTable, singlePriceTable, strikeTable } from "./tables.js";
 
 const INTRO = "Every price is within the tolerance, or marked as not.";
 const MATURITY_NOTE = "Errors are in price, at the worst strike. Times are round trips from this page.";
+
+const isOneDot = ({ body, curve }) => !curve && !hasStrip(body) && body.contracts.length === 1;
 
 export function priceView(store, catalogue) {
   const form = new Form(store);
@@ -29,11 +31,8 @@ export function priceView(store, catalogue) {
   const tabulated = new Segments("Maturity to show", (label) => store.set({ tabulated: label }));
   const [name, title, listed] = [h("span"), h("span"), h("span")];
   const [numbers, warnings, maturities, prices] = [h("div"), h("div.result"), h("div"), h("div")];
-  const charts = h(
-    "div.cards",
-    card({ title, kind: ".tall" }, main.element),
-    card({ title: "Greeks", kind: ".tall", tools: plotted.element }, risk.element),
-  );
+  const mainCard = card({ title, kind: ".tall" }, main.element);
+  const riskCard = card({ title: "Greeks", kind: ".tall", tools: plotted.element }, risk.element);
 
   function showRisk(answer, state) {
     const all = risks(answer);
@@ -41,8 +40,7 @@ export function priceView(store, catalogue) {
     // A variance contract has no delta, for one.
     const telling = all.find((each) => answer.slices.some((slice) => each.of(slice).some(Boolean)));
     const chosen = plotted.show(options, state.plotted || telling?.key);
-    if (!all.length && priced(answer.slices).length) risk.draw({ empty: "Choose some Greeks under Results." });
-    else risk.draw(quantityChart(answer, all.find(({ key }) => key === chosen)));
+    risk.draw(quantityChart(answer, all.find(({ key }) => key === chosen)));
   }
 
   function showMaturity({ body, slices }, state) {
@@ -61,11 +59,13 @@ export function priceView(store, catalogue) {
     const isSmile = hasStrip(body) && hasVols(slices);
     const shape = curve ? "price against the spot" : "prices";
     title.textContent = `${CONTRACTS.get(body.contracts[0].type).title} ${isSmile ? "smiles" : shape}`;
-    charts.hidden = !(curve || hasStrip(body) || body.contracts.length > 1); // there would be one dot to draw
+    const ofGreeks = answer.hasGreekCurves ? answer : { ...answer, curve: null };
+    mainCard.hidden = isOneDot(answer);
+    riskCard.hidden = isOneDot(ofGreeks);
     showMaturity(answer, state);
     fill(warnings, notices(slices.flatMap((slice) => noticesOf(slice, slice.label))));
     main.draw(quantityChart(answer, isSmile ? IMPLIED_VOL : PRICE));
-    showRisk(answer, state);
+    showRisk(ofGreeks, state);
     fill(maturities, maturityTable(slices));
     term.draw(answer.term ? termChart(answer.term) : { empty: "The term structure is still to come." });
     if (answer.term) steps.show(answer.term.steps, answer.term.ends, forwardVols(answer.term));
@@ -79,8 +79,7 @@ export function priceView(store, catalogue) {
     controls: priceControls(form, store, catalogue),
     lead: [card({ title: name, tools: tabulated.element }, numbers), warnings],
     rest: [
-      charts,
-      chances.element,
+      h("div.cards.fitted", mainCard, chances.element, riskCard),
       card({ title: listed }, prices),
       boundary.element,
       h(
