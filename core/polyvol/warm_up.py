@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from polyvol.black import implied_vol
-from polyvol.contracts import American, Digital, European
+from polyvol.contracts import American, Barrier, Digital, European
 from polyvol.expansions import monte_carlo, polynomial
 from polyvol.market import Dividend, Market
 from polyvol.models import AnyModel, Composite, Heston, HullWhite, KouJumps, MertonJumps
@@ -55,6 +55,8 @@ def _backward_solver() -> None:
     for jumps in (KouJumps(**KouJumps.example), MertonJumps(**MertonJumps.example)):
         model = Composite(factors=[Heston(**Heston.example)], jumps=jumps)
         Pricer().price(model, Market(spot=1.0, rate=0.05), contract, tolerance=1e-2)
+    many = Barrier(side="put", maturity=0.1, strikes=[0.9, 1.0, 1.1, 1.2], lower=0.8, knock="out")  # solved forward
+    Pricer().price(model, Market(spot=1.0), many, tolerance=1e-2)
 
 
 STAGES = (

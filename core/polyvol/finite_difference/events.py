@@ -66,16 +66,23 @@ def resample(values: Floats, work: Floats, weights: Floats, old: Floats, new: Fl
     for at in range(0, values.size, WIDTH):
         store(work, at, load(values, at))
     for i in range(new.size):
-        x = min(max(new[i], old[0]), old[-1])
-        cell = cell_of(old, x)
-        first = first_node(old, cell)
-        store(weights, 0, filled(0.0))
-        add_point(weights, -first, old, cell, x, 1.0)
+        first = interpolate_at(weights, old, new[i])
         for j in range(0, width, WIDTH):
             total = filled(0.0)
             for k in range(4):
                 total = total + broadcast(weights, k) * load(work, (first + k) * width + j)
             store(values, i * width + j, total)
+
+
+@routine
+def interpolate_at(weights: Floats, nodes: Floats, x: float) -> int:
+    """Write the weights of four nodes, and return the first of them."""
+    x = min(max(x, nodes[0]), nodes[-1])
+    cell = cell_of(nodes, x)
+    first = first_node(nodes, cell)
+    store(weights, 0, filled(0.0))
+    add_point(weights, -first, nodes, cell, x, 1.0)
+    return first
 
 
 @routine

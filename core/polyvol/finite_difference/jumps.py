@@ -13,9 +13,9 @@ import numpy as np
 from polyvol.arrays import Floats, Integers
 from polyvol.compiled import inline, kernel, leaf, routine
 from polyvol.compiled.lanes import WIDTH
-from polyvol.compiled.vectors import broadcast, load, store, zeros
+from polyvol.compiled.vectors import broadcast, filled, load, store, zeros
 from polyvol.finite_difference.cubics import WIDE, add_point, add_weights, cell_of, first_node
-from polyvol.finite_difference.products import TILE, tile
+from polyvol.finite_difference.products import TILE, add_to, tile
 from polyvol.models.parts import (
     DOWN_INTENSITY,
     DOWN_MEAN,
@@ -96,6 +96,38 @@ def add_jumps(out: Floats, values: Floats, term: JumpTerm, nodes: Floats, width:
         for at in range(0, work.size, WIDTH):
             store(work, at, weight * load(work, at))
         _multiply(out, term.spread, work, width, True)
+
+
+@routine
+def add_jumps_transposed(out: Floats, values: Floats, term: JumpTerm, nodes: Floats, width: int, weight: float) -> None:
+    """The transpose of `add_jumps`: each recursion runs the other way, and scatters what it gathered."""
+    work = term.work
+    for side in range(len(term.recursions)):
+        table, decay = term.recursions[side], 0.0
+        for step in range(nodes.size):
+            i = nodes.size - 1 - step if side else step
+            row, target = i * _COLUMNS, first_node(nodes, i - side) * width
+            for j in range(0, width, WIDTH):
+                total = weight * load(values, i * width + j) + decay * load(work, j)
+                store(work, j, total)
+                for k in range(4):
+                    add_to(out, target + k * width + j, broadcast(table, row + k) * total)
+            decay = table[row + _DECAY]
+    if term.integrals.starts.size:
+        for at in range(0, work.size, WIDTH):
+            store(work, at, filled(0.0))
+        _scatter(work, term.spread, values, width, weight)
+        _scatter(out, term.integrals, work, width, 1.0)
+
+
+@routine
+def _scatter(out: Floats, band: Band, values: Floats, width: int, weight: float) -> None:
+    """out += weight · bandᵀ × values."""
+    for row in range(len(band.weights)):
+        for k in range(band.counts[row // TILE]):
+            share, top = weight * band.weights[row, k], (band.starts[row // TILE] + k) * width
+            for j in range(0, width, WIDTH):
+                add_to(out, top + j, share * load(values, row * width + j))
 
 
 @leaf

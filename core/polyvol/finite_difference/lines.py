@@ -6,11 +6,12 @@ Its three-point differences are exact for 1, x and eˣ. So a forward has no erro
 """
 
 import math
+from typing import NamedTuple
 
 from polyvol.arrays import Floats
-from polyvol.compiled import routine
+from polyvol.compiled import leaf, routine
 from polyvol.compiled.lanes import WIDTH
-from polyvol.compiled.vectors import filled, load, store
+from polyvol.compiled.vectors import Vector, broadcast, filled, load, store
 from polyvol.finite_difference.products import TINY
 
 # The rows of `axis`, which has a column for each node. BEND and SLOPE weigh the differences to the node below, and
@@ -38,71 +39,83 @@ def place_differences(axis: Floats, absorbs_below: bool, absorbs_above: bool) ->
         axis[SLOPE, last - 1], axis[SLOPE + 1, last - 1] = 0.0, 1 / math.expm1(nodes[last] - nodes[last - 1])
 
 
+class Line(NamedTuple):
+    """What one step's A₁ needs beside the axis. It holds no array, since a routine counts no references."""
+
+    count: int  # of nodes
+    first: int  # the live rows: all but a barrier's
+    stop: int
+    length: float
+    rate: float
+    theta: float
+
+
+@leaf
+def weights_at(axis: Floats, line: Line, i: int) -> tuple[Vector, ...]:
+    """On the differences to the nodes below and above: per unit of variance, for the drift, and for the mixed term."""
+    count, spread, inside = line.count, 0.5 * line.length, 1.0 if 0 < i < line.count - 1 else 0.0
+    drift = broadcast(axis, DRIFT * count + i)
+    below, above = broadcast(axis, SLOPE * count + i), broadcast(axis, (SLOPE + 1) * count + i)
+    bends = spread * broadcast(axis, BEND * count + i), spread * broadcast(axis, (BEND + 1) * count + i)
+    return bends[0], bends[1], drift * below, drift * above, inside * below, inside * above
+
+
 @routine
-def combine(
-    out: Floats,
-    base: Floats,
-    values: Floats,
+def sweep_up(
     own: Floats,
     crossed: Floats,
-    axis: Floats,
+    values: Floats,
+    base: Floats,
+    saved: tuple[Floats, Floats, Floats],
     variances: Floats,
-    first: int,
-    stop: int,
-    length: float,
-    rate: float,
+    axis: Floats,
+    line: Line,
+    decay: float,
     weights: tuple[float, float, float],
+    stage: int,
 ) -> None:
-    """out = a·base + b·(A₁ values + length·own) + c·length·∂ₓ crossed, for `weights` (a, b, c), on the live rows."""
-    width, last = variances.size, axis.shape[1] - 1
+    """Form a stage's right-hand side, and eliminate I − θA₁ from it upward, into `own`.
+
+    For `weights` (a, b, c) it is a·base + b·(A₁ values + length·own) + c·length·∂ₓ crossed, with `decay` for the rate.
+    The first stage writes `saved`: that side, the inverse pivots, and the ratios to the node above.
+    """
+    width, (known, pivots, ratios), theta, length = variances.size, saved, line.theta, line.length
     kept, direct, mixed = weights[0], weights[1], weights[2] * length
-    for i in range(first, stop):
-        drift, spread = direct * axis[DRIFT, i], 0.5 * direct * length
-        bend_below, bend_above = spread * axis[BEND, i], spread * axis[BEND + 1, i]
-        slope_below, slope_above = axis[SLOPE, i], axis[SLOPE + 1, i]
-        inside = mixed if 0 < i < last else 0.0
-        below, above = width if i else 0, width if i < last else 0
-        for j in range(0, width, WIDTH):
-            at = i * width + j
-            value, cross, variance = load(values, at), load(crossed, at), load(variances, j)
-            total = TINY + kept * load(base, at) + (direct * length) * load(own, at) - (direct * rate) * value
-            total = total + (bend_below * variance + drift * slope_below) * (load(values, at - below) - value)
-            total = total + (bend_above * variance + drift * slope_above) * (load(values, at + above) - value)
-            total = total + (inside * slope_below) * (load(crossed, at - below) - cross)
-            store(out, at, total + (inside * slope_above) * (load(crossed, at + above) - cross))
-
-
-@routine
-def factorise(
-    factors: Floats, axis: Floats, variances: Floats, first: int, stop: int, length: float, rate: float, theta: float
-) -> None:
-    """Eliminate the tridiagonal I − θA₁ on the live rows, into inverse pivots and the ratios to each neighbour."""
-    width, pivots, below, above = variances.size, factors[0], factors[1], factors[2]
-    for i in range(first, stop):
-        drift, spread = theta * axis[DRIFT, i], 0.5 * theta * length
-        bend_below, bend_above = spread * axis[BEND, i], spread * axis[BEND + 1, i]
-        slope_below, slope_above = drift * axis[SLOPE, i], drift * axis[SLOPE + 1, i]
+    for i in range(line.first, line.stop):
+        bend_below, bend_above, drift_below, drift_above, slope_below, slope_above = weights_at(axis, line, i)
+        below, above = width if i else 0, width if i < line.count - 1 else 0
+        link = theta if i > line.first else 0.0
         for j in range(0, width, WIDTH):
             at, variance = i * width + j, load(variances, j)
-            down, up = bend_below * variance + slope_below, bend_above * variance + slope_above
-            carried = load(above, at - width) if i > first else filled(0.0)
-            pivot = 1.0 / ((1 + theta * rate) + down + up - down * carried)
-            store(pivots, at, pivot)
-            store(below, at, down * pivot)
-            store(above, at, up * pivot)
+            down, up = bend_below * variance + drift_below, bend_above * variance + drift_above
+            value, cross = load(values, at), load(crossed, at)
+            terms = length * load(own, at) - decay * value + down * (load(values, at - below) - value)
+            terms = terms + up * (load(values, at + above) - value)
+            turn = slope_below * (load(crossed, at - below) - cross) + slope_above * (load(crossed, at + above) - cross)
+            total, pull = TINY + kept * load(base, at) + direct * terms + mixed * turn, link * down
+            if stage:
+                pivot = load(pivots, at)
+            else:
+                pivot = 1.0 / ((1 + theta * line.rate) + theta * (down + up) - pull * load(ratios, at - below))
+                store(known, at, total)
+                store(pivots, at, pivot)
+                store(ratios, at, theta * up * pivot)
+            store(own, at, (total + pull * load(own, at - below)) * pivot)
 
 
 @routine
-def substitute(out: Floats, known: Floats, factors: Floats, width: int, first: int, stop: int) -> None:
-    """out = (I − θA₁)⁻¹ known on the live rows, and 0 on a barrier."""
-    pivots, below, above = factors[0], factors[1], factors[2]
-    for at in range(0, first * width, WIDTH):
-        store(out, at, filled(0.0))
-    for at in range(stop * width, out.size, WIDTH):
-        store(out, at, filled(0.0))
-    for at in range(first * width, (first + 1) * width, WIDTH):
-        store(out, at, load(known, at) * load(pivots, at))
-    for at in range((first + 1) * width, stop * width, WIDTH):
-        store(out, at, load(known, at) * load(pivots, at) + load(below, at) * load(out, at - width))
-    for at in range((stop - 1) * width - WIDTH, first * width - 1, -WIDTH):
-        store(out, at, load(out, at) + load(above, at) * load(out, at + width))
+def sweep_down(out: Floats, eliminated: Floats, ratios: Floats, width: int, line: Line) -> None:
+    """Finish the solve with I − θA₁. The result is 0 on a barrier."""
+    clear_dead_rows(out, width, line)
+    for at in range((line.stop - 1) * width, line.stop * width, WIDTH):
+        store(out, at, load(eliminated, at))
+    for at in range((line.stop - 1) * width - WIDTH, line.first * width - 1, -WIDTH):
+        store(out, at, load(eliminated, at) + load(ratios, at) * load(out, at + width))
+
+
+@leaf
+def clear_dead_rows(values: Floats, width: int, line: Line) -> None:
+    for at in range(0, line.first * width, WIDTH):
+        store(values, at, filled(0.0))
+    for at in range(line.stop * width, values.size, WIDTH):
+        store(values, at, filled(0.0))

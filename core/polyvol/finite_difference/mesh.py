@@ -3,6 +3,9 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from polyvol.arrays import Floats
 from polyvol.compiled.lanes import WIDTH
 from polyvol.finite_difference.prices import price_stretching
 from polyvol.finite_difference.problem import Problem
@@ -13,6 +16,7 @@ from polyvol.finite_difference.timeline import Timeline
 # these, most of benchmarks.exercise_sweep converges at level 2. An American's boundary needs the finer pair.
 _CELL, _STEPS = 0.22, 6.0
 _AMERICAN_CELL, _AMERICAN_STEPS = 0.135, 14.0
+_CONTROLLED = 0.5  # of the cells and steps, where the exact European corrects the grid from the start
 _LEAST_CELLS = 24  # between two barriers, where a variance near 0 leaves thin layers
 _BYTES_PER_PIECE = 256  # of the timeline
 
@@ -45,13 +49,22 @@ class Mesh:
         self.problem, self.timeline = problem, Timeline.of(problem)
         self.stretching = price_stretching(self.timeline)
         cell, steps = (_AMERICAN_CELL, _AMERICAN_STEPS) if problem.rules.is_american else (_CELL, _STEPS)
-        self.cells = math.ceil(problem.fineness * max(self.stretching.length / cell, _LEAST_CELLS))
-        self.counts = self.timeline.counts(problem.fineness * steps)
+        fineness = problem.fineness
+        if problem.rules.is_american and len(problem.process.factors) > 1:
+            fineness = _CONTROLLED * max(fineness, 1.0)
+        self.cells = math.ceil(fineness * max(self.stretching.length / cell, _LEAST_CELLS))
+        self.counts = self.timeline.counts(fineness * steps)
+        self._coarsest = self.stretching.nodes(self.cells)
         self.runs = self._runs()
 
     @property
     def nbytes(self) -> int:
-        return _BYTES_PER_PIECE * self.timeline.lengths.size
+        return _BYTES_PER_PIECE * self.timeline.lengths.size + self._coarsest.nbytes
+
+    def cell_at(self, prices: Floats) -> Floats:
+        """The width in the log price of a cell of level 0."""
+        nodes = self._coarsest
+        return np.interp(np.log(prices), nodes[1:-1], (nodes[2:] - nodes[:-2]) / 2)
 
     def nodes(self, size: Size) -> int:
         return ((self.cells << size.level) + 1) * math.prod(size.shape)

@@ -1,6 +1,7 @@
 """The axis of the log price x = log(S − dividends to come): where it ends, and where its nodes crowd.
 
-It covers every spot at which the value is not linear, so one solve serves them all.
+It covers every spot at which the value is not linear, so one solve serves them all. For a barrier option it covers
+a zone of spots instead, and every strike.
 """
 
 import math
@@ -53,22 +54,24 @@ def price_stretching(timeline: Timeline) -> Stretching:
     carry = timeline.accruals(timeline.knots)[1]
     drift = float(np.abs(carry).max())
     core, below, above = _spread(timeline, drift)
-    pending = timeline.remaining[timeline.paid] * np.exp(carry)
+    pending = timeline.remaining[timeline.paid] * np.exp(carry) - timeline.netted
     extremes = np.array([pending.max(), pending.min(), pending[0]])
     clusters: list[Cluster] = []
     nearest, farthest, strike = risky(1.0, extremes).tolist()
-    marks = [strike] if rules.sign else []
+    marks = []
     if not problem.has_barrier:  # against a strong carry, exercise happens within variance / 2·drift of the strike
         width = max(min(core, core * core / drift) if drift else core, core / 10)
         switches = [strike + rules.sign * depth for depth in _switches(timeline)]
-        marks += [nearest, farthest, *(each + rules.sign * _DEEPER * core for each in (strike, *switches))]
+        marks = [nearest, farthest, *(each + rules.sign * _DEEPER * core for each in (strike, *switches))]
         clusters += [
             (each + rules.sign * core / 2, core, _SWITCH_WEIGHT) for each in switches[:1] if not timeline.paid[0]
         ]
         centre = strike + rules.sign * _TOWARD_BOUNDARY * width * (rules.is_american and not timeline.paid[0])
         clusters.append((centre, _AT_STRIKE * math.hypot(width, (farthest - nearest) / 2), 1.0))
-    elif rules.sign and (rules.lower < 1 < rules.upper or problem.dates):
-        clusters.append((strike, _AT_STRIKE * core, 1.0))
+    elif problem.zone:  # the strike may be anywhere, so the nodes crowd where the price starts, and reach both ways
+        marks, strike, below = [-problem.zone, problem.zone], 0.0, max(below, above)
+        above = below
+        clusters.append((0.0, _AT_STRIKE * math.hypot(core, problem.zone), 1.0))
     ends = {}
     for level in (rules.lower, rules.upper):
         if 0 < level < math.inf:

@@ -47,6 +47,11 @@ def tile(
 
 
 @leaf
+def add_to(array: Floats, at: int, amount: Vector) -> None:
+    store(array, at, load(array, at) + amount)
+
+
+@leaf
 def pitch_of(shape: Integers, factor: int) -> int:
     """The distance between the rows of a factor's matrices."""
     return (shape[factor] + WIDTH - 1) // WIDTH * WIDTH
@@ -62,45 +67,50 @@ def stride_of(shape: Integers, factor: int) -> int:
 
 
 @routine
-def along_states(own: Floats, crossed: Floats, values: Floats, diagonals: Floats, shape: Integers) -> None:
+def along_states(
+    own: Floats, crossed: Floats, values: Floats, start: int, stop: int, diagonals: Floats, shape: Integers
+) -> None:
     """`own` = the sum of each factor's Aₖ applied along its axis, and `crossed` = that of its mixed term.
 
-    The first factor reads `REACH` entries past each end of `values`, and gives them no weight.
+    It takes whole rows from `start` to `stop`. The first factor reads `REACH` entries past each end, with no weight.
     """
     size, table, nothing = shape[0], diagonals[0], filled(0.0)
     for j in range(0, size, WIDTH):
-        p, q = _loads(table, j, size), _loads(table, j + _BAND * size, size)
-        for at in range(j, values.size, size):
-            near = _loads(values, at - REACH, 1)
-            store(own, at, _weighed(nothing, p, near))
-            store(crossed, at, _weighed(nothing, q, near))
+        p, q, at = loads(table, j, size), loads(table, j + _BAND * size, size), start + j
+        while at < stop:
+            near = loads(values, at - REACH, 1)
+            store(own, at, weighed(nothing, p, near))
+            store(crossed, at, weighed(nothing, q, near))
+            at += size
     for factor in range(1, shape.size):
         size, table, pitch, step = shape[factor], diagonals[factor], pitch_of(shape, factor), stride_of(shape, factor)
         for k in range(size):
-            p, q = _broadcasts(table, k, pitch), _broadcasts(table, k + _BAND * pitch, pitch)
+            p, q = broadcasts(table, k, pitch), broadcasts(table, k + _BAND * pitch, pitch)
             a, b = -step * min(k, 2), -step * min(k, 1)  # past an end there is no weight, so any line will do
             c, d = step * min(size - 1 - k, 1), step * min(size - 1 - k, 2)
-            for start in range(k * step, values.size, size * step):
-                for at in range(start, start + step, WIDTH):
+            for j in range(0, step, WIDTH):
+                at = start + k * step + j
+                while at < stop:
                     lowest, highest = load(values, at + a), load(values, at + d)
                     near = lowest, load(values, at + b), load(values, at), load(values, at + c), highest
-                    store(own, at, _weighed(load(own, at), p, near))
-                    store(crossed, at, _weighed(load(crossed, at), q, near))
+                    store(own, at, weighed(load(own, at), p, near))
+                    store(crossed, at, weighed(load(crossed, at), q, near))
+                    at += size * step
 
 
 @leaf
-def _loads(array: Floats, at: int, step: int) -> tuple[Vector, ...]:
+def loads(array: Floats, at: int, step: int) -> tuple[Vector, ...]:
     a, b, c = load(array, at), load(array, at + step), load(array, at + 2 * step)
     return a, b, c, load(array, at + 3 * step), load(array, at + 4 * step)
 
 
 @leaf
-def _broadcasts(array: Floats, at: int, step: int) -> tuple[Vector, ...]:
+def broadcasts(array: Floats, at: int, step: int) -> tuple[Vector, ...]:
     a, b, c = broadcast(array, at), broadcast(array, at + step), broadcast(array, at + 2 * step)
     return a, b, c, broadcast(array, at + 3 * step), broadcast(array, at + 4 * step)
 
 
 @leaf
-def _weighed(total: Vector, weights: tuple[Vector, ...], near: tuple[Vector, ...]) -> Vector:
+def weighed(total: Vector, weights: tuple[Vector, ...], near: tuple[Vector, ...]) -> Vector:
     total = total + weights[0] * near[0] + weights[1] * near[1] + weights[2] * near[2]
     return total + weights[3] * near[3] + weights[4] * near[4]

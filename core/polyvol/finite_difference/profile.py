@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyvol.arrays import Floats
-from polyvol.compiled import kernel
+from polyvol.arrays import Floats, Integers
+from polyvol.compiled import kernel, leaf
 from polyvol.finite_difference.cubics import cell_of
+
+_FELT = 32  # nodes to each side: a spline forgets by 0.27 with each
 
 
 class Profile(NamedTuple):
@@ -23,39 +25,80 @@ class Profile(NamedTuple):
     def nbytes(self) -> int:
         return self.prices.nbytes + 2 * self.rows.nbytes
 
-    def at(self, prices: Floats) -> Floats:
-        """The values, slopes and second derivatives: shape (3, rows, prices). Beyond the ends they are linear."""
-        return _evaluate(*self, np.ascontiguousarray(prices))
+    def add_readings(self, out: Floats, columns: Integers, points: Floats, weights: Floats, probe: Floats) -> None:
+        """out[:, columns] += weights · Σ probe[n, row] · xⁿ ∂ⁿ(row)/∂xⁿ at the `points` x; linear beyond the ends."""
+        _add_readings(out, columns, *self, points, weights, probe)
+
+    @classmethod
+    def weights_at(cls, prices: Floats, point: float) -> Floats:
+        """Those of the nodes in a function's reading at `point`, with a row for each n of `add_readings`."""
+        cell = int(prices.searchsorted(point))
+        near = slice(max(cell - _FELT, 0), min(cell + _FELT, prices.size))
+        units = np.eye(near.stop - near.start)
+        splines, found = cls.through(prices[near], units), np.zeros((3, prices.size))
+        found[:, near] = _readings(*splines, point)
+        return found
 
 
 @kernel
 def _bends(prices: Floats, rows: Floats) -> Floats:
-    """The first and last cells are parabolas."""
+    """The first two cells are one cubic, and so are the last two: gamma is then as good at a barrier as elsewhere."""
     bends, ratios, last = np.empty(rows.shape), np.empty(prices.size), prices.size - 1
+    first_share = (prices[1] - prices[0]) / (prices[2] - prices[1])
+    last_share = (prices[last] - prices[last - 1]) / (prices[last - 1] - prices[last - 2])
     for row in range(len(rows)):
-        ratios[0], bends[row, 0] = -1.0, 0.0
+        ratios[0] = bends[row, 0] = 0.0
         for i in range(1, last):
             down, up = prices[i] - prices[i - 1], prices[i + 1] - prices[i]
             turn = (rows[row, i + 1] - rows[row, i]) / up - (rows[row, i] - rows[row, i - 1]) / down
-            pivot = 1 / (2 * (down + up) - down * ratios[i - 1])
+            middle = 2 * (down + up)
+            if i == 1:
+                down, middle, up = 0.0, middle + down * (1 + first_share), up - down * first_share
+            elif i == last - 1:
+                down, middle, up = down - up * last_share, middle + up * (1 + last_share), 0.0
+            pivot = 1 / (middle - down * ratios[i - 1])
             ratios[i], bends[row, i] = up * pivot, (6 * turn - down * bends[row, i - 1]) * pivot
-        bends[row, last] = bends[row, last - 1] / (1 + ratios[last - 1])
-        for i in range(last - 1, -1, -1):
+        for i in range(last - 2, 0, -1):
             bends[row, i] -= ratios[i] * bends[row, i + 1]
+        bends[row, 0] = bends[row, 1] + first_share * (bends[row, 1] - bends[row, 2])
+        bends[row, last] = bends[row, last - 1] + last_share * (bends[row, last - 1] - bends[row, last - 2])
     return bends
 
 
+@leaf
+def _read(prices: Floats, rows: Floats, bends: Floats, row: int, i: int, x: float) -> tuple[float, float, float]:
+    size = prices[i + 1] - prices[i]
+    t, rise = (x - prices[i]) / size, rows[row, i + 1] - rows[row, i]
+    a, b = (bends[row, i], bends[row, i + 1]) if -1e-9 <= t <= 1 + 1e-9 else (0.0, 0.0)
+    value = rows[row, i] + t * (rise - (1 - t) * size * size * ((2 - t) * a + (1 + t) * b) / 6)
+    slope = rise / size + size * ((3 * t * t - 1) * b - (3 * (1 - t) ** 2 - 1) * a) / 6
+    return value, x * slope, x * x * (a + t * (b - a))
+
+
 @kernel
-def _evaluate(prices: Floats, rows: Floats, bends: Floats, points: Floats) -> Floats:
-    found = np.empty((3, len(rows), points.size))
-    for index in range(points.size):
-        i = cell_of(prices, points[index])
-        size = prices[i + 1] - prices[i]
-        t = (points[index] - prices[i]) / size
-        for row in range(len(rows)):
-            a, b = (bends[row, i], bends[row, i + 1]) if -1e-9 <= t <= 1 + 1e-9 else (0.0, 0.0)
-            rise = rows[row, i + 1] - rows[row, i]
-            found[0, row, index] = rows[row, i] + t * (rise - (1 - t) * size * size * ((2 - t) * a + (1 + t) * b) / 6)
-            found[1, row, index] = rise / size + size * ((3 * t * t - 1) * b - (3 * (1 - t) ** 2 - 1) * a) / 6
-            found[2, row, index] = a + t * (b - a)
+def _add_readings(
+    out: Floats,
+    columns: Integers,
+    prices: Floats,
+    rows: Floats,
+    bends: Floats,
+    points: Floats,
+    weights: Floats,
+    probe: Floats,
+) -> None:
+    for a in range(len(points)):
+        for b in range(columns.size):
+            cell, total = cell_of(prices, points[a, b]), 0.0
+            for row in range(len(rows)):
+                if probe[0, row] or probe[1, row] or probe[2, row]:
+                    value, slope, bend = _read(prices, rows, bends, row, cell, points[a, b])
+                    total += probe[0, row] * value + probe[1, row] * slope + probe[2, row] * bend
+            out[a, columns[b]] += weights[b] * total
+
+
+@kernel
+def _readings(prices: Floats, rows: Floats, bends: Floats, point: float) -> Floats:
+    found, cell = np.empty((3, len(rows))), cell_of(prices, point)
+    for row in range(len(rows)):
+        found[0, row], found[1, row], found[2, row] = _read(prices, rows, bends, row, cell, point)
     return found

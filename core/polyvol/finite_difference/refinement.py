@@ -1,74 +1,87 @@
-"""Which grid to solve first and which next, within the limits of work and memory."""
+"""Which size to try first and which next, within the limits of work and memory.
 
-import math
-from collections.abc import Iterator, Sequence
+Each price, and each of its Greeks, finds its own way through the sizes. So none depends on the other strikes.
+"""
 
+import numpy as np
+
+from polyvol.arrays import Floats, Integers
 from polyvol.errors import PricingError
+from polyvol.finite_difference.estimate import STATE_COUNTS, few_states, with_states
 from polyvol.finite_difference.mesh import Mesh, Size
 
-MOST_WORK = 1e9  # nodes × steps of all the solves behind one price: 10 to 25 seconds
-MOST_NODES = 2e6  # 160 MB while it runs
-FIRST_LEVEL = 2  # the estimate needs three
-STATE_SHARE = 0.65  # of the allowance, for all factors together
-_WITH_CHECKS = 1.7  # a grid's work and that of the coarser ones that its estimate needs, over its own
-_STATE_COUNTS = (12, 16, 24, 32, 40, 48, 64, 96, 144, 216)
-_LEAST_GROWTH, _MOST_GROWTH = 1.3, 2.0  # of a factor's nodes, from one size to the next
-_STATE_ORDER = 2.5  # at which its error falls, as a rule
-_LEVEL_COST = 2.7  # fourfold work, against 1.5-fold for a factor's next size
-_LEVEL_MUST = 0.85  # a share of the allowance that leaves the factors too little
+MOST_WORK = 6e8  # nodes × steps of the grids of one size: about 3 seconds
+MOST_NODES = 2e6  # 150 MB while it runs
+FIRST_LEVEL = 2  # the full estimate needs three
+_ROUGH_FROM = 5e-4  # a tolerance at which several factors start a level lower
+_FIRST_STATES = 24, 16  # for one factor, and for each of several
+_WITH_CHECKS = 1.5  # the work of a size, over that of its two dearest grids
+_LEVEL_COST = 2.0  # a level is chosen over a factor once its error is this many times as large
+_LEVEL_MUST = 0.8  # or is this share of the allowance, which leaves the factors too little
+_NOTABLE = 1 / 3  # of a Greek's largest error: every axis with that much is refined at once
+
+Branches = list[tuple[Size, Integers]]  # sizes, each with the entries that go on to it
 
 
 def cost(mesh: Mesh, size: Size) -> float:
-    """What a solution of this size counts toward `MOST_WORK`."""
-    return _WITH_CHECKS * mesh.work(size)
+    """What a size counts toward `MOST_WORK`."""
+    return _WITH_CHECKS * (mesh.work(few_states(size)) + mesh.work(size.down(1)))
+
+
+def nodes(mesh: Mesh, size: Size) -> int:
+    """Of its largest grid."""
+    return max(mesh.nodes(few_states(size)), mesh.nodes(size.down(1)))
 
 
 def first_size(mesh: Mesh) -> Size:
-    """24 nodes for one factor and 16 each for more; fewer at a loose tolerance, or to stay within the limits."""
-    factors = len(mesh.problem.process.factors)
-    for count in reversed(_STATE_COUNTS[: (3 if factors == 1 else 2) - (mesh.problem.fineness < 0.8)]):
-        size = Size(FIRST_LEVEL, (count,) * factors)
-        if _is_affordable(mesh, size, 0.0):
+    factors, is_loose = len(mesh.problem.process.factors), mesh.problem.tolerance >= _ROUGH_FROM
+    states = (_FIRST_STATES[factors > 1 or is_loose],) * factors
+    for size in (Size(level, states) for level in range(FIRST_LEVEL - (is_loose and factors > 1), 0, -1)):
+        if _is_affordable(mesh, size, MOST_WORK):
             return size
     message = (
-        f"The smallest grid for this contract has {mesh.nodes(size):,} nodes and takes {cost(mesh, size):.1e} nodes × "
+        f"The smallest grid for this contract has {nodes(mesh, size):,} nodes and takes {cost(mesh, size):.1e} nodes × "
         f"steps; the limits are {MOST_NODES:,.0f} and {MOST_WORK:.0e}. Use fewer dates or factors, or a looser "
         "tolerance."
     )
     raise PricingError("grid_too_large", message)
 
 
-def finer(mesh: Mesh, size: Size, shares: Sequence[float], spent: float, most: float = math.inf) -> Size | None:
-    """The next size after `spent` work, of no more work than `most` itself; None if none is within the limits.
-
-    `shares` are the errors of the level and of each factor, over the allowance.
-    """
-    fitting = (each for each in _candidates(size, shares) if mesh.work(each) <= most)
-    return next((each for each in fitting if _is_affordable(mesh, each, spent)), None)
+def for_bumps(size: Size) -> Size:
+    """Where a derivative that takes solves of its own starts, for a price of this size. It needs far less precision."""
+    states = (max(STATE_COUNTS[STATE_COUNTS.index(count) - 1], min(count, _FIRST_STATES[0])) for count in size.states)
+    return Size(max(size.level - 1, 1), tuple(states))
 
 
-def _is_affordable(mesh: Mesh, size: Size, spent: float) -> bool:
-    return spent + cost(mesh, size) <= MOST_WORK and mesh.nodes(size) <= MOST_NODES
+def finer(mesh: Mesh, size: Size, shares: Floats, most: float) -> Branches:
+    """The next size for each price, whose column of `shares` has its errors over the allowance, if one can help."""
+    larger = [_larger(mesh, size, [axis], most) for axis in range(len(shares))]
+    is_open = np.array([each is not None for each in larger])[:, None]
+    gains, stuck = shares * is_open, (shares * ~is_open).sum(axis=0)
+    is_hopeful = (stuck < 1) | (gains.sum(axis=0) > stuck)
+    gains[0] /= np.where(gains[0] > _LEVEL_MUST, 1.0, _LEVEL_COST)
+    axes = np.where(is_hopeful & gains.any(axis=0), gains.argmax(axis=0), -1)
+    return [(each, np.flatnonzero(axes == axis)) for axis, each in enumerate(larger) if each and axis in axes]
 
 
-def _candidates(size: Size, shares: Sequence[float]) -> Iterator[Size]:
-    """The best first. Factors that need more nodes in any case get them before the level makes that dear."""
-    level, *factors = shares
-    total, worst = sum(factors), max(factors)
-    index, higher = factors.index(worst), size.down(-1)
-    wanted = (worst * len(factors) / STATE_SHARE) ** (1 / _STATE_ORDER) if total > STATE_SHARE else 0.0
-    growths = min(max(wanted, _LEAST_GROWTH), _MOST_GROWTH), _LEAST_GROWTH
-    wider = [each for growth in growths if (each := _wider(size, index, growth))]
-    if total > STATE_SHARE or level <= min(_LEVEL_MUST, _LEVEL_COST * worst):
-        yield from wider
-        if level > worst or (level and total < 1):
-            yield higher
-    else:
-        yield higher
-        if level < 1:  # the factors alone can still bring the sum within the allowance
-            yield from wider
+def much_finer(mesh: Mesh, size: Size, errors: Floats, most: float) -> Branches:
+    """The same for a Greek, which has few rounds. It stays at `size` once its worst axis is at the limit."""
+    by_size: dict[Size, list[int]] = {}
+    for entry, column in enumerate(errors.T):
+        notable = np.flatnonzero(column > _NOTABLE * column.max()).tolist()
+        larger = _larger(mesh, size, notable, most) or _larger(mesh, size, [int(column.argmax())], most)
+        by_size.setdefault(larger or size, []).append(entry)
+    return [(each, np.array(entries)) for each, entries in by_size.items()]
 
 
-def _wider(size: Size, index: int, growth: float) -> Size | None:
-    count = next((count for count in _STATE_COUNTS if count >= growth * size.states[index]), None)
-    return Size(size.level, (*size.states[:index], count, *size.states[index + 1 :])) if count else None
+def _larger(mesh: Mesh, size: Size, axes: list[int], most: float) -> Size | None:
+    """One step along each of `axes`, of which 0 is the level."""
+    for axis in axes:
+        if axis and size.states[axis - 1] == STATE_COUNTS[-1]:
+            return None
+        size = with_states(size, axis - 1, 1) if axis else size.down(-1)
+    return size if _is_affordable(mesh, size, most) else None
+
+
+def _is_affordable(mesh: Mesh, size: Size, most: float) -> bool:
+    return cost(mesh, size) <= min(most, MOST_WORK) and nodes(mesh, size) <= MOST_NODES

@@ -9,27 +9,34 @@ from polyvol.compiled import kernel
 from polyvol.finite_difference import scheme
 from polyvol.finite_difference.events import ON_A_DATE, find_region
 from polyvol.finite_difference.problem import Rules
-from polyvol.finite_difference.solver import Solve
 
 MOST_TIMES = 400
 EVE = 1e-9  # years before an ex-date, for the last moment with the dividend
+_ROUNDING = 1e-13
+_TODAY = [scheme.RATE, scheme.CARRY, scheme.PENDING + scheme.EARLIER]
 
 
-class Region(NamedTuple):
-    """Pairs of critical spots, in units of the strike: the one nearer to it first, and NaN for none."""
+class History(NamedTuple):
+    """Pairs of critical spots, in the problem's unit: the one nearer to the strike first, and NaN for none."""
 
-    today: Floats  # if exercise is allowed now
     times: Floats  # increasing
     edges: Floats  # a pair for each
 
+    @property
+    def nbytes(self) -> int:
+        return self.times.nbytes + self.edges.nbytes
 
-def region_of(
-    rules: Rules, today_values: Solve, pending: float, steps: Floats, regions: Floats, doublings: int
-) -> Region:
-    """From the history of `scheme.march`. Its `doublings` are undone, so that the times are those of every strike."""
-    today, (rate, carry) = np.empty(2), steps[-1, [scheme.RATE, scheme.CARRY]].tolist()
+
+def edges_today(rules: Rules, prices: Floats, values: Floats, step: Floats) -> Floats:
+    """The pair of critical spots after the last `step`."""
+    edges, (rate, carry, pending) = np.empty(2), step[_TODAY].tolist()
     forwards = (rate, rate - carry) if rules.is_american else ON_A_DATE
-    _find(today, today_values.rows[0], today_values.prices, rules.sign, 1 - pending, forwards)
+    _find(edges, values * (1 - _ROUNDING), prices, rules.sign, 1 - pending, forwards)
+    return edges + pending
+
+
+def history_of(rules: Rules, today: Floats, steps: Floats, regions: Floats, doublings: int) -> History:
+    """From what `scheme.march` traced. Its `doublings` are undone, so that the times are those of every strike."""
     events, later = steps[:, scheme.EVENTS].astype(np.intp), steps[:, scheme.TIME]
     times, shown = np.zeros((len(steps), 3)), np.zeros((len(steps), 3), np.bool_)
     times[:, scheme.AT], times[:, scheme.BEFORE], times[:-1, scheme.EARLIER] = later, later - EVE, later[1:]
@@ -38,10 +45,10 @@ def region_of(
     if rules.is_american:
         shown[:, scheme.BEFORE] = events & scheme.EX_DATE
         shown[:: -(_stride(2 * len(steps) >> doublings) << doublings), scheme.EARLIER] = True
-        edges[-1, scheme.EARLIER] = today + pending
+        edges[-1, scheme.EARLIER] = today
     times, edges = np.maximum(times[shown], 0.0), edges[shown]
     order = times.argsort(kind="stable")[:: -_stride(times.size)][::-1]
-    return Region(today + pending, times[order], edges[order])
+    return History(times[order], edges[order])
 
 
 def _stride(count: int) -> int:

@@ -14,12 +14,12 @@ import math
 from typing import NamedTuple
 
 from polyvol.arrays import Floats, Integers
-from polyvol.compiled import kernel, routine
+from polyvol.compiled import kernel, leaf, routine
 from polyvol.compiled.lanes import WIDTH
 from polyvol.compiled.vectors import filled, larger, load, store
 from polyvol.finite_difference.events import ON_A_DATE, exercise, find_region, knock, resample
 from polyvol.finite_difference.jumps import JumpTerm, add_jumps
-from polyvol.finite_difference.lines import DRIFT, NODE, PRICE, combine, factorise, place_differences, substitute
+from polyvol.finite_difference.lines import DRIFT, NODE, PRICE, Line, place_differences, sweep_down, sweep_up
 from polyvol.finite_difference.problem import Rules
 from polyvol.finite_difference.products import TILE, along_states
 from polyvol.finite_difference.state_solves import eliminate, solve
@@ -32,12 +32,12 @@ COLUMNS = 15
 AT, BEFORE, EARLIER = range(3)
 EXPIRY, EXERCISE, MONITORING, EX_DATE = 1, 2, 4, 8  # the bits of EVENTS
 # The rows of `fields`.
-VARIANCES, VALUES, MULTIPLIER, SLOPES, CHANGE, OWN, CROSSED, FACTORS = range(8)
-FIELDS = FACTORS + 3
+PADDING, VALUES, MULTIPLIER, SLOPES, CHANGE, OWN, CROSSED, PIVOTS, RATIOS = range(9)
+FIELDS = 9
 # The rows of `operators`, each with a table for every factor. The first factor's GENERATOR is transposed.
 GENERATOR, DIAGONALS, ELIMINATED = range(3)
 OPERATORS = 3
-_SLAB = 1024  # values that the state's terms take at a time, to stay within the first-level cache
+_SLAB = 1536  # values that the state's terms take at a time, to stay within the first-level cache
 _LEAST_THETA = 0.3
 
 
@@ -63,52 +63,88 @@ def stable_theta(correlation: float) -> float:
 
 
 @kernel
-def march(grid: Grid, rules: Rules, jumps: JumpTerm, theta: float, steps: Floats, regions: Floats) -> None:
-    """Take `steps` under one set of coefficients. `regions` gets where exercise pays, at each step's three moments."""
+def march(
+    grid: Grid, rules: Rules, jumps: JumpTerm, theta: float, steps: Floats, regions: Floats, traces: bool
+) -> None:
+    """Take `steps` under one set of coefficients.
+
+    `regions` gets where exercise pays at each step's events and, if it `traces` an American, at its earlier time.
+    """
     axis, width, values, change = grid.axis, grid.variances.size, grid.fields[VALUES], grid.fields[CHANGE]
     for index in range(len(steps)):
         step = steps[index]
         if step[EVENTS]:
             _apply_events(grid, rules, step, regions[index])
-        low, high = step[LOW + BEFORE], step[HIGH + BEFORE]
-        low_shift, high_shift = low - step[LOW + EARLIER], high - step[HIGH + EARLIER]
-        _place_nodes(grid, rules, low - low_shift / 2, high - high_shift / 2)
-        drift = step[CARRY] - jumps.compensator * step[LENGTH] - low_shift  # as a moving node sees it
-        for i in range(grid.shares.size):
-            axis[DRIFT, i] = drift - (high_shift - low_shift) * grid.shares[i]
-        _find_change(grid, rules, jumps, theta, step)
-        if rules.is_american:
+        _find_change(grid, rules, jumps, begin_step(grid, rules, jumps, theta, step), step)
+        if not rules.is_american:
+            for at in range(0, grid.size, WIDTH):
+                store(values, at, load(values, at) + load(change, at))
+        elif traces:
             region, strike = regions[index, EARLIER], 1 - step[PENDING + EARLIER]
             forwards = step[RATE], step[RATE] - step[CARRY]
             find_region(region, values, axis[PRICE], width, grid.line, rules.sign, strike, forwards)
-        else:
-            for at in range(0, grid.size, WIDTH):
-                store(values, at, load(values, at) + load(change, at))
 
 
 @routine
-def _find_change(grid: Grid, rules: Rules, jumps: JumpTerm, theta: float, step: Floats) -> None:
+def begin_step(grid: Grid, rules: Rules, jumps: JumpTerm, theta: float, step: Floats) -> Line:
+    """Place the nodes at the step's middle, and prepare its terms."""
+    low, high, count = step[LOW + BEFORE], step[HIGH + BEFORE], grid.shares.size
+    low_shift, high_shift = low - step[LOW + EARLIER], high - step[HIGH + EARLIER]
+    place_nodes(grid, rules, low - low_shift / 2, high - high_shift / 2)
+    drift, drifts = step[CARRY] - jumps.compensator * step[LENGTH] - low_shift, grid.axis[DRIFT]
+    for i in range(count):
+        drifts[i] = drift - (high_shift - low_shift) * grid.shares[i]  # as a moving node sees it
+    eliminate(grid.operators[ELIMINATED], grid.operators[GENERATOR], grid.shape, theta * step[LENGTH])
+    first, stop = int(rules.absorbs_below), count - int(rules.absorbs_above)
+    return Line(count, first, stop, step[LENGTH], step[RATE], theta)
+
+
+@leaf
+def stage_weights(line: Line, jumps: JumpTerm, stage: int) -> tuple[float, float, float]:
+    """Those of A₁ + ΣAₖ and of A₀, and the rate at which values decay in the first, with the jumps' share."""
+    direct, mixed = (0.5 - line.theta, 0.5) if stage else (1.0, 1.0)
+    return direct, mixed, line.rate + mixed / direct * line.length * jumps.intensity
+
+
+@routine
+def apply_states(grid: Grid, values: Floats) -> None:
+    slab, start, fields = _slab(grid), 0, grid.fields
+    while start < grid.size:
+        stop = min(start + slab, grid.size)
+        along_states(fields[OWN], fields[CROSSED], values, start, stop, grid.operators[DIAGONALS], grid.shape)
+        start = stop
+
+
+@routine
+def solve_states(grid: Grid, values: Floats) -> None:
+    slab, start = _slab(grid), 0
+    while start < grid.size:
+        solve(values, start, min(start + slab, grid.size), grid.operators[ELIMINATED], grid.shape)
+        start += slab
+
+
+@leaf
+def _slab(grid: Grid) -> int:
+    rows = TILE * grid.variances.size
+    return rows * max(_SLAB // rows, 1)
+
+
+@routine
+def _find_change(grid: Grid, rules: Rules, jumps: JumpTerm, line: Line, step: Floats) -> None:
     """Both stages. For an American the second also takes the step."""
-    axis, shape, fields, operators, variances = grid.axis, grid.shape, grid.fields, grid.operators, grid.variances
-    length, rate, width, size = step[LENGTH], step[RATE], variances.size, grid.size
-    first, stop = int(rules.absorbs_below), grid.shares.size - int(rules.absorbs_above)
-    factorise(fields[FACTORS:], axis, variances, first, stop, length, rate, theta)
-    eliminate(operators[ELIMINATED], operators[GENERATOR], shape, theta * length)
-    slopes, change, own, crossed = fields[SLOPES], fields[CHANGE, :size], fields[OWN, :size], fields[CROSSED]
-    slab = TILE * width * max(_SLAB // (TILE * width), 1)
+    fields, variances, size = grid.fields, grid.variances, grid.size
+    change, own, saved = fields[CHANGE, :size], fields[OWN, :size], (fields[SLOPES], fields[PIVOTS], fields[RATIOS])
     for stage in range(2):
-        source, base = (change, slopes) if stage else (fields[VALUES, :size], fields[MULTIPLIER])
-        weights = (1.0, 0.5 - theta, 0.5) if stage else (step[YEARS], 1.0, 1.0)
-        for at in range(0, size, slab):
-            along_states(own[at:], crossed[at:], source[at : at + slab], operators[DIAGONALS], shape)
-        jump_weight = weights[2] / weights[1]
+        source = change if stage else fields[VALUES, :size]
+        direct, mixed, decay = stage_weights(line, jumps, stage)
+        apply_states(grid, source)
         if jumps.intensity:
-            add_jumps(own, source, jumps, axis[NODE], width, jump_weight)
-        decay = rate + jump_weight * length * jumps.intensity
-        combine(slopes, base, source, own, crossed, axis, variances, first, stop, length, decay, weights)
-        substitute(change, slopes, fields[FACTORS:], width, first, stop)
-        for at in range(0, size, slab):
-            solve(change[at : at + slab], operators[ELIMINATED], shape)
+            add_jumps(own, source, jumps, grid.axis[NODE], variances.size, mixed / direct)
+        base, kept = (fields[SLOPES], 1.0) if stage else (fields[MULTIPLIER], step[YEARS])
+        weights = kept, direct, mixed
+        sweep_up(own, fields[CROSSED], source, base, saved, variances, grid.axis, line, decay, weights, stage)
+        sweep_down(change, own, fields[RATIOS], variances.size, line)
+        solve_states(grid, change)
         if rules.is_american:
             _project(grid, rules.sign, 1 - step[PENDING + EARLIER], step[YEARS], stage)
 
@@ -137,7 +173,7 @@ def _project(grid: Grid, sign: float, strike: float, years: float, stage: int) -
 
 
 @routine
-def _place_nodes(grid: Grid, rules: Rules, low: float, high: float) -> None:
+def place_nodes(grid: Grid, rules: Rules, low: float, high: float) -> None:
     nodes = grid.axis[NODE]
     if nodes[0] != low or nodes[-1] != low + (high - low):
         for i in range(nodes.size):
@@ -151,11 +187,11 @@ def _apply_events(grid: Grid, rules: Rules, step: Floats, regions: Floats) -> No
     """In reverse order of time: on its ex-date a dividend has left the price before anything else happens."""
     events, width, axis = int(step[EVENTS]), grid.variances.size, grid.axis
     values, spare, nodes = grid.fields[VALUES, : grid.size], grid.fields[SLOPES], axis[NODE]
-    _place_nodes(grid, rules, step[LOW], step[HIGH])
+    place_nodes(grid, rules, step[LOW], step[HIGH])
     for moment in range(BEFORE + 1):
-        is_due = events & EX_DATE and rules.is_american if moment else events & (EXPIRY | EXERCISE)
+        is_due = events & EX_DATE and rules.is_american if moment else events & (EXPIRY | EXERCISE * rules.is_early)
         if is_due and rules.sign:
-            strike = 1 - step[PENDING + moment]
+            strike = rules.strike - step[PENDING + moment]
             find_region(regions[moment], values, axis[PRICE], width, grid.line, rules.sign, strike, ON_A_DATE)
             exercise(values, spare, axis[PRICE], width, rules.sign, strike)
     if events & EXPIRY:
@@ -166,9 +202,16 @@ def _apply_events(grid: Grid, rules: Rules, step: Floats, regions: Floats) -> No
         old = axis[DRIFT]
         for i in range(nodes.size):
             old[i] = nodes[i]
-        _place_nodes(grid, rules, step[LOW + BEFORE], step[HIGH + BEFORE])
+        place_nodes(grid, rules, step[LOW + BEFORE], step[HIGH + BEFORE])
         resample(values, spare, grid.fields[CHANGE], old, nodes, width)
-    if moves or events & MONITORING:
+    apply_barriers(grid, rules, step, moves)
+
+
+@routine
+def apply_barriers(grid: Grid, rules: Rules, step: Floats, moves: bool) -> None:
+    """The values become the rebate at an end that absorbs, and beyond a barrier that is looked at or that `moves`."""
+    values, nodes, width = grid.fields[VALUES], grid.axis[NODE], grid.variances.size
+    if moves or int(step[EVENTS]) & MONITORING:
         lower, upper = math.log(max(rules.lower - step[PENDING], 0.0)), math.log(max(rules.upper - step[PENDING], 0.0))
         knock(values, nodes, width, lower, -math.inf if upper < lower else upper, rules.rebate)
     for j in range(0, width, WIDTH):

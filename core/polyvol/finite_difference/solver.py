@@ -1,6 +1,7 @@
-"""One backward solve on one grid of a mesh."""
+"""Solves on the grids of one mesh: backward for every spot, or forward for every strike."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,80 +11,147 @@ from polyvol.checkpoint import Checkpoint
 from polyvol.compiled.lanes import WIDTH
 from polyvol.compiled.vectors import zeros
 from polyvol.errors import PricingError
-from polyvol.finite_difference import lines, scheme
-from polyvol.finite_difference.jumps import NO_JUMPS, jump_term
+from polyvol.finite_difference import forward, lines, scheme
+from polyvol.finite_difference.jumps import NO_JUMPS, JumpTerm, jump_term
 from polyvol.finite_difference.mesh import Mesh, Size, round_up
 from polyvol.finite_difference.prices import risky
-from polyvol.finite_difference.products import DIAGONALS, TILE
+from polyvol.finite_difference.probe import state_orders
+from polyvol.finite_difference.problem import Rules
+from polyvol.finite_difference.products import DIAGONALS, REACH, TILE
+from polyvol.finite_difference.profile import Profile
+from polyvol.finite_difference.region import History, edges_today, history_of
 from polyvol.finite_difference.states import StateAxis
 from polyvol.finite_difference.timeline import Timeline
 
 _PAGE, _SKEW = 512, 56  # floats: fields start at different places in a page, or they would evict each other
 _WORK_PER_CHECKPOINT = 2e6  # nodes × steps: about 10 ms
+_NONE = np.zeros(0)
 
 
 class Solve(NamedTuple):
     """Today's values at today's state, on one grid."""
 
-    prices: Floats  # the spot less its dividends, at each node
-    rows: Floats  # the value; its derivative in each factor's state; its second derivative along the heading
-    bends: Floats  # the value's second difference from node to node of each factor
-    cells: Floats  # the distance between those nodes
+    profile: Profile  # in the spot less its dividends, with a row for each of `state_orders`
+    cells: Floats  # the distance between each factor's nodes, at today's state
     corners: Floats  # the prices at which exercise begins to pay on the first date or ex-date before the expiry
+    edges: Floats  # today's critical spots
+
+    @property
+    def nbytes(self) -> int:
+        return self.profile.nbytes
+
+
+class Weights(NamedTuple):
+    """Those of the payoff at each node, in one reading of today's values."""
+
+    prices: Floats
+    weights: Floats
+    pending: float  # the dividends to come at the expiry
+
+    @property
+    def nbytes(self) -> int:
+        return 2 * self.weights.nbytes
+
+    def sums(self, sign: float, strikes: Floats) -> Floats:
+        return forward.payoff_sums(self.weights, self.prices, sign, strikes - self.pending)
 
 
 class _States(NamedTuple):
     axes: list[StateAxis]
-    readings: Floats  # weights on the states, for each of `Solve.rows` and then of `Solve.bends`
+    readings: Floats  # weights on the states, for each of `state_orders`
     line: int
 
 
-class Solver:
-    """Solves the mesh's problem, or a `moved` one. It is short-lived, and keeps what its solves have in common."""
+class _Operators(NamedTuple):
+    tables: Floats
+    variances: Floats
+    theta: float
 
-    def __init__(self, mesh: Mesh, checkpoint: Checkpoint, moved: Timeline | None = None) -> None:
-        self._mesh, self._checkpoint, self._timeline = mesh, checkpoint, moved or mesh.timeline
+
+class Solver:
+    """Solves the mesh's problem, or one on a moved `timeline`. It is short-lived, and keeps what its solves share."""
+
+    def __init__(self, mesh: Mesh, checkpoint: Checkpoint, timeline: Timeline) -> None:
+        self._mesh, self._checkpoint, self.timeline = mesh, checkpoint, timeline
+        self._axes: dict[tuple[int, int], StateAxis] = {}
         self._states: dict[tuple[int, ...], _States] = {}
         self._levels: dict[int, tuple[Floats, Floats]] = {}
-        self.histories: dict[Size, tuple[Floats, Floats]] = {}  # the steps and `regions` of `scheme.march`
+        self._operators: dict[tuple[object, ...], _Operators] = {}
 
-    def solve(self, size: Size) -> Solve:
-        timeline, rules, level = self._timeline, self._mesh.problem.rules, size.level
-        (shares, steps), (axes, readings, line) = self._level(level), self._states_of(size)
-        grid = _empty_grid(shares, size.shape, line)
-        width, regions = grid.variances.size, np.full((len(steps), 3, 2), np.nan)
-        chunk = max(int(_WORK_PER_CHECKPOINT / grid.size), 1)
-        jumps, placed, built = NO_JUMPS, None, None
-        for stages, start, stop in self._mesh.runs:
+    def moved(self, timeline: Timeline) -> "Solver":
+        solver = Solver(self._mesh, self._checkpoint, timeline)
+        solver._axes, solver._states = self._axes, self._states
+        return solver
+
+    def solve(self, size: Size, rules: Rules) -> Solve:
+        return self._backward(size, rules, False)[0]
+
+    def history(self, size: Size, rules: Rules, doublings: int) -> History:
+        solved, steps, regions = self._backward(size, rules, True)
+        return history_of(rules, solved.edges, steps, regions, doublings)
+
+    def weights(self, size: Size, rules: Rules, point: float, probe: Floats) -> Weights:
+        """For the `probe` of today's values at `point`."""
+        (shares, steps), states = self._level(size.level), self._states_of(size)
+        grid, today = _empty_grid(shares, size.shape, states.line), _prices(shares, steps[-1], scheme.EARLIER)
+        weights = _values_of(grid)
+        weights[:] = Profile.weights_at(today, point).T @ probe @ states.readings
+        for placed, jumps, theta, span in self._stretches(grid, size, is_forward=True):
+            forward.march(placed, rules, jumps, theta, steps[span])
+        return Weights(_prices(shares, steps[0], scheme.AT), _finite(weights.sum(axis=1)), steps[0, scheme.PENDING])
+
+    def _backward(self, size: Size, rules: Rules, traces: bool) -> tuple[Solve, Floats, Floats]:
+        (shares, steps), states = self._level(size.level), self._states_of(size)
+        if rules.dividends != 1:
+            steps = steps.copy()
+            steps[:, scheme.PENDING : scheme.LOW] *= rules.dividends
+        grid, regions = _empty_grid(shares, size.shape, states.line), np.full((len(steps), 3, 2), np.nan)
+        for placed, jumps, theta, span in self._stretches(grid, size, is_forward=False):
+            scheme.march(placed, rules, jumps, theta, steps[span], regions[span], traces)
+        prices, rows = _prices(shares, steps[-1], scheme.EARLIER), _finite(states.readings @ _values_of(grid).T)
+        corners = edges = _NONE
+        if rules.is_early:
+            corners = regions[steps[:, scheme.EVENTS].nonzero()[0][1:][-1:], : scheme.EARLIER]
+            corners, edges = corners[np.isfinite(corners)], edges_today(rules, prices, rows[0], steps[-1])
+        cells = np.array([axis.cell for axis in states.axes])
+        return Solve(Profile.through(prices, rows), cells, corners, edges), steps, regions
+
+    def _stretches(
+        self, grid: scheme.Grid, size: Size, *, is_forward: bool
+    ) -> Iterator[tuple[scheme.Grid, JumpTerm, float, slice]]:
+        """The steps between two checkpoints, in the order of the march, each with the terms that hold in it."""
+        (shares, steps), rules, level = self._level(size.level), self._mesh.problem.rules, size.level
+        way, factors, width = -1 if is_forward else 1, len(size.states), grid.variances.size
+        chunk, jumps, built = max(int(_WORK_PER_CHECKPOINT / grid.size), 1), NO_JUMPS, None
+        for stages, start, stop in self._mesh.runs[::way]:
             start, stop = start << level, stop << level
-            if stages[: len(axes)] != placed:
-                placed = stages[: len(axes)]
-                theta = _place_factors(grid, axes, [timeline.coefficients[k][stage] for k, stage in enumerate(placed)])
-            if len(stages) > len(axes):
+            if (key := (size.states, stages[:factors], is_forward)) not in self._operators:
+                rows = [self.timeline.coefficients[k][stage] for k, stage in enumerate(stages[:factors])]
+                self._operators[key] = _operators(self._states_of(size).axes, rows, is_forward)
+            tables, variances, theta = self._operators[key]
+            if len(stages) > factors:
                 middle = steps[(start + stop) // 2]
                 low, high = middle[scheme.LOW + scheme.BEFORE], middle[scheme.HIGH + scheme.BEFORE]
                 if built != (built := (stages[-1], low, high)):
-                    row, absorbs = timeline.coefficients[-1][stages[-1]], (rules.absorbs_below, rules.absorbs_above)
+                    row, absorbs = (
+                        self.timeline.coefficients[-1][stages[-1]],
+                        (rules.absorbs_below, rules.absorbs_above),
+                    )
                     jumps = jump_term(row, low + (high - low) * shares, absorbs, level, width)
-            for first in range(start, stop, chunk):
+            placed = grid._replace(operators=tables, variances=variances)
+            for first in range(start, stop, chunk)[::way]:
                 self._checkpoint()
-                last = min(first + chunk, stop)
-                scheme.march(grid, rules, jumps, theta, steps[first:last], regions[first:last])
-        self.histories[size] = steps, regions
-        rows = readings @ grid.fields[scheme.VALUES, : shares.size * width].reshape(-1, width).T
-        if not math.isfinite(rows.sum()):
-            raise PricingError("not_finite", "The grid's values are beyond floating point for these inputs.")
-        low, high = steps[-1, scheme.LOW + scheme.EARLIER], steps[-1, scheme.HIGH + scheme.EARLIER]
-        corners = regions[steps[:, scheme.EVENTS].nonzero()[0][1:][-1:], : scheme.EARLIER]
-        prices, cells = np.exp(low + (high - low) * shares), np.array([axis.cell for axis in axes])
-        return Solve(prices, rows[: -len(axes)], rows[-len(axes) :], cells, corners[np.isfinite(corners)])
+                yield placed, jumps, theta, slice(first, min(first + chunk, stop))
 
     def _states_of(self, size: Size) -> _States:
         if size.states not in self._states:
-            mesh, shape = self._mesh, size.shape
-            axes = [StateAxis(mesh.timeline, k, count, shape[k]) for k, count in enumerate(size.states)]
+            shape = size.shape
+            for k, count in enumerate(size.states):
+                if (k, count) not in self._axes:
+                    self._axes[k, count] = StateAxis(self._mesh.timeline, k, count, shape[k])
+            axes = [self._axes[key] for key in enumerate(size.states)]
             line = sum(axis.nearest * math.prod(shape[:k]) for k, axis in enumerate(axes))
-            self._states[size.states] = _States(axes, _readings(axes, mesh.problem.process.heading), line)
+            self._states[size.states] = _States(axes, _readings(axes), line)
         return self._states[size.states]
 
     def _level(self, level: int) -> tuple[Floats, Floats]:
@@ -91,7 +159,7 @@ class Solver:
         if level not in self._levels:
             mesh, rules, stretching = self._mesh, self._mesh.problem.rules, self._mesh.stretching
             shares = (stretching.nodes(mesh.cells, level) - stretching.low) / (stretching.high - stretching.low)
-            steps = self._timeline.steps(mesh.counts << level)
+            steps = self.timeline.steps(mesh.counts << level)
             pending, low, high = (steps[:, first : first + 3] for first in (scheme.PENDING, scheme.LOW, scheme.HIGH))
             low[:] = risky(rules.lower, pending) if rules.absorbs_below else stretching.low
             high[:] = risky(rules.upper, pending) if rules.absorbs_above else stretching.high
@@ -100,37 +168,49 @@ class Solver:
 
 
 def _empty_grid(shares: Floats, shape: list[int], line: int) -> scheme.Grid:
-    width, pitch = math.prod(shape), round_up(max(shape), WIDTH)
-    size, table = round_up(shares.size, TILE) * width, pitch * max(pitch, 2 * WIDTH)
-    operators = zeros(scheme.OPERATORS * len(shape), table).reshape(scheme.OPERATORS, len(shape), table)
+    """It has no operators yet."""
+    width = math.prod(shape)
+    size = round_up(shares.size, TILE) * width
     fields, axis = zeros(scheme.FIELDS, round_up(size, _PAGE) + _SKEW), np.zeros((lines.AXIS_ROWS, shares.size))
-    return scheme.Grid(shares, axis, np.array(shape), fields[scheme.VARIANCES, :width], operators, fields, size, line)
+    return scheme.Grid(shares, axis, np.array(shape), fields[scheme.PADDING, :width], _NONE, fields, size, line)
 
 
-def _place_factors(grid: scheme.Grid, axes: list[StateAxis], coefficients: list[Floats]) -> float:
-    """Fill in the factors' matrices and the variances, and return the scheme's θ for them."""
-    total, correlation = None, 0.0
-    for k, (axis, row) in enumerate(zip(axes, coefficients, strict=True)):
-        size = axis.readings.shape[1]
-        pitch, variances = round_up(size, WIDTH), np.zeros(size)
-        matrix = np.zeros((pitch, pitch))
-        diagonals = grid.operators[scheme.DIAGONALS, k, : DIAGONALS * pitch].reshape(2, -1, pitch)
+def _values_of(grid: scheme.Grid) -> Floats:
+    return grid.fields[scheme.VALUES, : grid.shares.size * grid.variances.size].reshape(grid.shares.size, -1)
+
+
+def _prices(shares: Floats, step: Floats, moment: int) -> Floats:
+    low, high = step[scheme.LOW + moment], step[scheme.HIGH + moment]
+    return np.exp(low + (high - low) * shares)
+
+
+def _finite(values: Floats) -> Floats:
+    if not math.isfinite(values.sum()):
+        raise PricingError("not_finite", "The grid's values are beyond floating point for these inputs.")
+    return values
+
+
+def _operators(axes: list[StateAxis], coefficients: list[Floats], is_transposed: bool) -> _Operators:
+    """The factors' matrices, the variance at each state, and the scheme's θ for them."""
+    pitches = [round_up(axis.readings.shape[1], WIDTH) for axis in axes]
+    table = max(pitches) * max(*pitches, 2 * WIDTH)
+    tables = zeros(scheme.OPERATORS * len(axes), table).reshape(scheme.OPERATORS, len(axes), table)
+    total, correlation = np.zeros(1), 0.0
+    for k, (axis, row, pitch) in enumerate(zip(axes, coefficients, pitches, strict=True)):
+        matrix, variances = np.zeros((pitch, pitch)), np.zeros(axis.readings.shape[1])
+        diagonals = tables[scheme.DIAGONALS, k, : DIAGONALS * pitch].reshape(2, -1, pitch)
         correlation = max(correlation, axis.place(row, diagonals, matrix, variances))
-        grid.operators[scheme.GENERATOR, k, : matrix.size] = (matrix if k else matrix.T).ravel()
-        total = variances if total is None else (variances[:, None] + total).ravel()
-    grid.variances[:] = total
-    return scheme.stable_theta(correlation)
+        if is_transposed:
+            offsets = np.arange(-REACH, REACH + 1)[:, None]
+            matrix, diagonals[:] = matrix.T, diagonals[:, REACH - offsets, (np.arange(pitch) + offsets) % pitch]
+        tables[scheme.GENERATOR, k, : matrix.size] = (matrix if k else matrix.T).ravel()
+        total = (variances[:, None] + total).ravel()
+    return _Operators(tables, total, scheme.stable_theta(correlation))
 
 
-def _readings(axes: list[StateAxis], heading: tuple[float, ...]) -> Floats:
-    """Each further factor joins by the product rule."""
-    rows = axes[0].readings * [[1.0], [1.0], [heading[0] ** 2]]
-    along = heading[0] * rows[1]  # the first derivative along the heading
-    bends = axes[0].readings[2:] * axes[0].cell ** 2
-    for axis, pace in zip(axes[1:], heading[1:], strict=True):
-        value, slope, bend = axis.readings[:, :, None]
-        bends = np.array([*(value * row for row in bends), axis.cell**2 * bend * rows[0]]).reshape(len(bends) + 1, -1)
-        curvature = value * rows[-1] + 2 * pace * slope * along + pace * pace * bend * rows[0]
-        along = (value * along + pace * slope * rows[0]).ravel()
-        rows = np.array([*(value * row for row in rows[:-1]), slope * rows[0], curvature]).reshape(len(rows) + 1, -1)
-    return np.concatenate([rows, bends])
+def _readings(axes: list[StateAxis]) -> Floats:
+    orders = state_orders(len(axes))
+    rows = np.ones((len(orders), 1))
+    for k, axis in enumerate(axes):
+        rows = (axis.readings[[each.count(k) for each in orders], :, None] * rows[:, None]).reshape(len(orders), -1)
+    return rows

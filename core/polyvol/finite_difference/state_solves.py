@@ -9,7 +9,7 @@ from polyvol.arrays import Floats, Integers
 from polyvol.compiled import leaf, routine
 from polyvol.compiled.lanes import WIDTH
 from polyvol.compiled.vectors import broadcast, filled, load, store
-from polyvol.finite_difference.products import REACH, TILE, pitch_of, stride_of, tile
+from polyvol.finite_difference.products import REACH, broadcasts, loads, pitch_of, stride_of, weighed
 
 _OWN, _NEXT, _BLOCK = REACH * WIDTH, (REACH + WIDTH) * WIDTH, (2 * REACH + WIDTH) * WIDTH  # in a block's table
 
@@ -23,27 +23,28 @@ def eliminate(tables: Floats, generators: Floats, shape: Integers, weight: float
 
 
 @routine
-def solve(values: Floats, tables: Floats, shape: Integers) -> None:
-    """In place."""
-    size, table, add = shape[0], tables[0], False
+def solve(values: Floats, start: int, stop: int, tables: Floats, shape: Integers) -> None:
+    """In place, on whole rows from `start` to `stop`. The loops count by hand: a range of unknown step divides."""
+    size, table = shape[0], tables[0]
     for j in range(0, size, WIDTH):
-        skipped = 0 if j else REACH
-        top, count = j // WIDTH * _BLOCK + skipped * WIDTH, REACH + WIDTH - skipped
-        for at in range(j, values.size, TILE * size):
-            _block(values, at, at - REACH + skipped, size, table, top, count, add)
-    add = True
+        top, at = j // WIDTH * _BLOCK, start + j
+        first, second = loads(table, top, WIDTH), loads(table, top + 5 * WIDTH, WIDTH)
+        back = REACH if j else 0  # the first block gives those two entries no weight
+        while at < stop:
+            a, b = broadcast(values, at - back), broadcast(values, at - back + 1)
+            near = a, b, broadcast(values, at), broadcast(values, at + 1), broadcast(values, at + 2)
+            store(values, at, weighed(weighed(filled(0.0), second, broadcasts(values, at + 3, 1)), first, near))
+            at += size
     for j in range(size - 2 * WIDTH, -1, -WIDTH):
-        for at in range(j, values.size, TILE * size):
-            _block(values, at, at + WIDTH, size, table, j // WIDTH * _BLOCK + _NEXT, REACH, add)
+        top, at = j // WIDTH * _BLOCK + _NEXT, start + j
+        a, b = load(table, top), load(table, top + WIDTH)
+        while at < stop:
+            passed = a * broadcast(values, at + WIDTH) + b * broadcast(values, at + WIDTH + 1)
+            store(values, at, load(values, at) + passed)
+            at += size
     for factor in range(1, shape.size):
         size, pitch, width = shape[factor], pitch_of(shape, factor), stride_of(shape, factor)
-        for at in range(0, values.size, size * width):
-            _substitute_rows(values, at, tables[factor], size, pitch, width)
-
-
-@leaf
-def _block(values: Floats, at: int, source: int, size: int, table: Floats, top: int, count: int, add: bool) -> None:
-    tile(values, at, size, values, source, size, table, top, WIDTH, count, add)
+        _substitute_rows(values, start, stop, tables[factor], size, pitch, width)
 
 
 @leaf
@@ -100,12 +101,15 @@ def _eliminate_rows(table: Floats, generator: Floats, size: int, pitch: int, wei
 
 
 @leaf
-def _substitute_rows(values: Floats, start: int, table: Floats, size: int, pitch: int, width: int) -> None:
+def _substitute_rows(values: Floats, start: int, stop: int, table: Floats, size: int, pitch: int, width: int) -> None:
     for step in range(1, 2 * size):
         k, way = (step, -1) if step < size else (2 * size - 1 - step, 1)
         near, far = way if 0 <= k + way < size else 0, 2 * way if 0 <= k + 2 * way < size else 0
         a, b = table[k * pitch + k + near] if near else 0.0, table[k * pitch + k + far] if far else 0.0
         pivot = table[k * pitch + k] if way > 0 else 1.0
-        for at in range(start + k * width, start + (k + 1) * width, WIDTH):
-            total = load(values, at) - b * load(values, at + far * width) - a * load(values, at + near * width)
-            store(values, at, pivot * total)
+        for j in range(0, width, WIDTH):
+            at = start + k * width + j
+            while at < stop:
+                total = load(values, at) - b * load(values, at + far * width) - a * load(values, at + near * width)
+                store(values, at, pivot * total)
+                at += size * width

@@ -9,14 +9,19 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polyvol.arrays import Floats, Integers
 from polyvol.finite_difference import scheme
 from polyvol.finite_difference.problem import Problem, pillars
+from polyvol.lazy import cached_property
 from polyvol.market.curve import accruals
 from polyvol.models.parts import NORMAL_MEAN
+from polyvol.moves import Move
 
 _MOST_PILLARS = 200  # more are too close together to matter one by one
+_BESIDE = 1e-4  # of the maturity: the interest over so short a time is far below the allowance
+_ROOM = 2e-3  # of the maturity: the grid's error changes too fast with the length of a shorter step
 # A leg is cut where its accruals stray from a steady pace by this many times tolerance × √maturity. With weekends of no
 # speed at a rate of 12%, what is left was seen to move a price by half its allowance at most.
 _STRAY = 3.0
@@ -33,6 +38,7 @@ class Timeline:
     lengths: Floats  # of each piece, in model time
     legs: Integers  # the knot at each leg's later end, and last that of now
     events: Integers  # at each leg's later end
+    turns: NDArray[np.bool_]  # whether exercise may be best just at each knot, for a change of the forward rates
     paid: Integers  # how many dividends have left the price at each knot
     remaining: Floats  # today's value of the dividends from each one on, in the rules' units
     stages: list[Integers]  # for each part of the model, the step that holds in each piece
@@ -51,11 +57,11 @@ class Timeline:
             events = dict.fromkeys(ex_dates[: escrow.paid_by(maturity)], scheme.EX_DATE)
         events[maturity] = events.get(maturity, 0) & ~scheme.EXERCISE | scheme.EXPIRY
         ends = {0.0, *events, *(end for part in process.parts for end in part.ends.tolist() if end < maturity)}
-        turns = pillars(problem.rate, problem.dividend_yield, maturity)
-        turns = turns if len(turns) <= _MOST_PILLARS else []
+        others = ends.union(end for end in process.clock.ends.tolist() if end < maturity)
+        turns = _turns(problem, others)
         if problem.rules.is_american:  # the best time to exercise can be just where a forward rate changes
             ends.update(turns)
-        times = sorted(ends.union(turns, (end for end in process.clock.ends.tolist() if end < maturity)), reverse=True)
+        times = sorted(others.union(turns), reverse=True)
         knots = np.array(times)
         lengths = process.clock.lengths(knots[-2::-1])[::-1]
         legs = np.array(_legs(problem, knots, lengths, [k for k, time in enumerate(times) if time in ends]))
@@ -66,6 +72,7 @@ class Timeline:
             lengths,
             legs,
             flags,
+            np.array([problem.rules.is_american and time in turns for time in times]),
             np.searchsorted(ex_dates, knots, "right"),
             np.array(escrow.remaining) / problem.unit,
             [part.ends.searchsorted(knots[:-1]) for part in process.parts],
@@ -82,6 +89,12 @@ class Timeline:
     def until_event(self) -> float:
         """The model time from now to the first date, ex-date or expiry."""
         return float(self.lengths[self.legs[np.flatnonzero(self.events)[-1]] :].sum())
+
+    @cached_property
+    def netted(self) -> float:
+        """What is taken off the strike and the dividends alike: their worth at the expiry, if the problem says so."""
+        later = float(self.remaining[self.paid[0]]) if self.problem.is_netted else 0.0
+        return later and later * math.exp(self.accruals(self.knots[:1])[1][0])
 
     def counts(self, steps: float) -> Integers:
         """The time steps in each leg, where a life with no events takes `steps`."""
@@ -116,19 +129,28 @@ class Timeline:
             table[:, scheme.PENDING] = table[:, scheme.PENDING + scheme.BEFORE] = within * growth[:-1]
             table[starts, scheme.PENDING] = self.remaining[paid[:-1]] * growth[starts]
             table[:, scheme.PENDING + scheme.EARLIER] = within * growth[1:]
+            table[:, scheme.PENDING : scheme.LOW] -= self.netted
         return table
 
-    def with_rates(self, rate_shift: float, yield_shift: float) -> "Timeline":
-        """The same after parallel shifts of the curves, to first order."""
-        change = (rate_shift - yield_shift) * np.array(self.problem.escrow.remaining_per_rate) / self.problem.unit
-        return replace(self, remaining=self.remaining + change, rate_shift=rate_shift, yield_shift=yield_shift)
+    def moved(self, move: Move) -> "Timeline":
+        """A nearby problem on the same legs. It ignores a move of the spot, and is of first order in the market's."""
+        problem, found = self.problem, self
+        if move.parameters:
+            process = move.process(problem.process)
+            coefficients = [part.coefficients for part in process.parts]
+            found = replace(found, coefficients=coefficients, lengths=process.clock.lengths(self.knots[-2::-1])[::-1])
+        if move.rate or move.dividend_yield:
+            change = (move.rate - move.dividend_yield) * np.array(problem.escrow.remaining_per_rate) / problem.unit
+            remaining = found.remaining + change
+            found = replace(found, remaining=remaining, rate_shift=move.rate, yield_shift=move.dividend_yield)
+        return found._delayed(move.delay) if move.delay else found
 
-    def delayed(self, years: float) -> "Timeline":
-        """The same with every date later, to first order. The curves stay, and so do the knots at their pillars."""
+    def _delayed(self, years: float) -> "Timeline":
+        """The same with every date later. The curves stay, and so do the `turns` that have room to."""
         problem, spans = self.problem, -np.diff(self.knots)
-        speeds, stays = self.lengths / spans, np.zeros(self.knots.size, np.bool_)
-        stays[1:] = np.isin(self.knots[1:], [0.0, *pillars(problem.rate, problem.dividend_yield, problem.maturity)])
-        stays[1:-1] &= spans[:-1] > 2 * abs(years)
+        speeds, stays = self.lengths / spans, self.turns.copy()
+        stays[1:-1] &= np.minimum(spans[:-1], spans[1:]) > _ROOM * problem.maturity
+        stays[-1] = True
         stays[self.legs[:-1][self.events > 0]] = False
         # A knot that stays falls behind on the model's clock, unless the coefficients change there.
         lags = np.zeros(self.knots.size)
@@ -149,6 +171,16 @@ class Timeline:
         marks = _running(model + _CALENDAR_SHARE * (calendar - model))
         marks[legs] = np.arange(legs.size)  # without the sum's rounding
         return marks
+
+
+def _turns(problem: Problem, others: set[float]) -> set[float]:
+    """The curves' pillars. One beside another knot, as a rounded time is, becomes that: it would leave a tiny step."""
+    found = pillars(problem.rate, problem.dividend_yield, problem.maturity)
+    if not 0 < len(found) <= _MOST_PILLARS:
+        return set()
+    knots, times = np.array(sorted(others)), np.array(found)
+    nearest = knots[((knots[1:] + knots[:-1]) / 2).searchsorted(times)]
+    return set(np.where(np.abs(nearest - times) < _BESIDE * problem.maturity, nearest, times).tolist())
 
 
 def _legs(problem: Problem, knots: Floats, lengths: Floats, ends: list[int]) -> list[int]:

@@ -43,31 +43,11 @@ class Spans(NamedTuple):
     maturity: float
 
 
-class Differences:
-    """The `Derivatives` of any method that can `combine` prices. Every bumped problem is valid."""
+class Stencils:
+    """The bumps that make up a derivative. Every bumped problem is valid."""
 
-    def __init__(self, joint: Joint, spans: Spans, bumps: Bumps, combine: Combine | None) -> None:
-        """Without `combine`, it only builds stencils."""
-        self._joint, self._spans, self._bumps, self._combine = joint, spans, bumps, combine
-
-    def along(self, moves: Sequence[Move], effort: Effort) -> Estimate:
-        """A rough method tries one more step at each level, and each entry takes the step with its least error."""
-        assert self._combine
-        share = self._bumps.slope if len(moves) == 1 else self._bumps.curvature
-        if not self._bumps.is_rough or not all(moves):
-            return self._combine(self.stencil(moves, share), effort)
-        shares = share / 2.0 ** np.arange(min(effort.level, _MOST_LEVELS) + 2)
-        stencils = [self.stencil(moves, each) for each in shares.tolist()]
-        found = [self._combine(stencil, effort) for stencil in stencils]
-        values = np.array([each.values for each in found])
-        noises = np.array([np.broadcast_to(each.errors, values.shape[1:]) for each in found])
-        # A step's own error falls by 4 as it halves, or by 2 if it is one-sided.
-        ratio = 4.0 if _is_central(stencils[0]) else 2.0
-        gaps = np.abs(np.diff(values, axis=0)) / (ratio - 1)
-        errors = noises + np.concatenate([ratio * gaps[:1], gaps])
-        best = errors.argmin(axis=0)[None]
-        can_refine = effort.level < _MOST_LEVELS or found[0].can_refine
-        return Estimate(*(np.take_along_axis(each, best, 0)[0] for each in (values, errors)), can_refine)
+    def __init__(self, joint: Joint, spans: Spans, bumps: Bumps) -> None:
+        self._joint, self._spans, self._bumps = joint, spans, bumps
 
     def unit(self, move: Move) -> float:
         """The step along `move` at which some input has changed by its own size."""
@@ -111,6 +91,33 @@ class Differences:
 def halved(stencil: Stencil, order: int) -> tuple[Stencil, float]:
     """The same with half the steps, and the λ for which D + λ·(halved D − D) cancels the steps' leading error."""
     return tuple((weight * 2**order, point * 0.5) for weight, point in stencil), 4 / 3 if _is_central(stencil) else 2.0
+
+
+class Differences(Stencils):
+    """The `Derivatives` of any method that can `combine` prices."""
+
+    def __init__(self, joint: Joint, spans: Spans, bumps: Bumps, combine: Combine) -> None:
+        super().__init__(joint, spans, bumps)
+        self._combine = combine
+
+    def along(self, moves: Sequence[Move], effort: Effort) -> Estimate:
+        """A rough method tries one more step at each level, and each entry takes the step with its least error."""
+        assert self._combine
+        share = self._bumps.slope if len(moves) == 1 else self._bumps.curvature
+        if not self._bumps.is_rough or not all(moves):
+            return self._combine(self.stencil(moves, share), effort)
+        shares = share / 2.0 ** np.arange(min(effort.level, _MOST_LEVELS) + 2)
+        stencils = [self.stencil(moves, each) for each in shares.tolist()]
+        found = [self._combine(stencil, effort) for stencil in stencils]
+        values = np.array([each.values for each in found])
+        noises = np.array([np.broadcast_to(each.errors, values.shape[1:]) for each in found])
+        # A step's own error falls by 4 as it halves, or by 2 if it is one-sided.
+        ratio = 4.0 if _is_central(stencils[0]) else 2.0
+        gaps = np.abs(np.diff(values, axis=0)) / (ratio - 1)
+        errors = noises + np.concatenate([ratio * gaps[:1], gaps])
+        best = errors.argmin(axis=0)[None]
+        can_refine = effort.level < _MOST_LEVELS or found[0].can_refine
+        return Estimate(*(np.take_along_axis(each, best, 0)[0] for each in (values, errors)), can_refine)
 
 
 def _product(steps: Sequence[Move], ends: Sequence[tuple[float, float]], scale: float) -> Stencil:

@@ -13,11 +13,13 @@ from polyvol.contracts.barrier import Barred, Barrier, Touch
 from polyvol.contracts.claim import DELAY, RATE, discount_motion, forward_and_discount
 from polyvol.errors import Notice
 from polyvol.finite_difference.problem import Rules
+from polyvol.moves import Effort, Estimate, Move, Weighted
 from polyvol.pricing.claim_valuation import ClaimValuation
-from polyvol.pricing.grid_values import METHOD, SHORTFALL, GridValues, allowed_error, check_method
+from polyvol.pricing.grid.knock_outs import KnockOuts
+from polyvol.pricing.grid.values import METHOD, SHORTFALL, allowed_error, check_method
 from polyvol.pricing.result import Result
 from polyvol.pricing.setting import Setting
-from polyvol.pricing.valuation import Derivatives, judge
+from polyvol.pricing.valuation import judge
 
 _HIT = Notice("barrier_hit", "The spot is at or beyond a barrier, so the contract is priced as hit now.")
 
@@ -54,6 +56,10 @@ class BarrierValuation:
             self._european = valuation, valuation.result()
         self._grid = None if self._is_hit or is_safe else self._solve(dates, at_hit, at_expiry)
 
+    @property
+    def notional(self) -> float:
+        return self._setting.market.spot if self._european else 1.0
+
     def result(self) -> Result:
         setting, contract, grid = self._setting, self._contract, self._grid
         prices = np.full(contract.listed_strikes.size or 1, self._cash + self._bonds * self._discount)
@@ -75,34 +81,33 @@ class BarrierValuation:
 
     def derivatives(self, result: Result) -> "BarrierValuation":
         self._size = result.price.size
-        self._terms: list[tuple[float, Derivatives]] = [(self._weight, self._grid)] if self._grid else []
+        self._terms: list[Weighted] = [(self._weight, self._grid)] if self._grid else []
         if self._european and self._europeans:
             self._terms.append((self._europeans, self._european[0].derivatives(self._european[1])))
         return self
 
-    def greek(self, name: str) -> Floats:
-        bond = 0.0
-        if self._maturity and name in ("rho", "theta"):
+    def along(self, moves: Sequence[Move], effort: Effort) -> Estimate:
+        total = Estimate(np.zeros(self._size))
+        if self._maturity and self._bonds and len(moves) == 1:
             motion = discount_motion(self._setting.market, self._maturity)
-            bond = self._bonds * self._discount * (motion[RATE] if name == "rho" else -motion[DELAY])
-        return sum((weight * each.greek(name) for weight, each in self._terms), np.full(self._size, bond))
+            total.values[:] = (
+                self._bonds * self._discount * (moves[0].rate * motion[RATE] + moves[0].delay * motion[DELAY])
+            )
+        for weight, term in self._terms:
+            total = total.plus(term.along(moves, effort), weight)
+        return total
 
-    def sensitivities(self, names: Sequence[str]) -> Floats:
-        rows = (weight * each.sensitivities(names) for weight, each in self._terms)
-        return sum(rows, np.zeros((len(names), self._size)))
-
-    def _solve(self, dates: list[float], at_hit: float, at_expiry: float) -> GridValues:
-        contract, (lower, upper) = self._contract, self._contract.levels
+    def _solve(self, dates: list[float], at_hit: float, at_expiry: float) -> KnockOuts:
+        contract, maturity = self._contract, self._maturity
         absorbs = not dates and contract.lower is not None, not dates and contract.upper is not None
-        if isinstance(contract, Touch):
-            unit = lower or upper
-            rules = Rules(0.0, at_expiry, lower / unit, upper / unit, at_hit, *absorbs, False)
-            return GridValues(self._setting, rules, np.array([unit]), self._maturity, dates)
-        assert self._european
-        sign, strikes = 1.0 if contract.side == "call" else -1.0, contract.listed_strikes
-        each = [Rules(sign, at_expiry / k, lower / k, upper / k, at_hit / k, *absorbs, False) for k in strikes.tolist()]
-        # A knock-out leaves the same room as its knock-in, so that both read one grid and add up to the European.
-        return GridValues(self._setting, each, strikes, self._maturity, dates, self._european[1].error_estimate)
+        sign = 0.0 if isinstance(contract, Touch) else 1.0 if contract.side == "call" else -1.0
+        rules = Rules(sign, at_expiry, *contract.levels, at_hit, *absorbs)
+        grid = KnockOuts(self._setting, rules, contract.listed_strikes, maturity, dates)
+        allowed = np.full(grid.values.size, allowed_error(self._setting, maturity, not sign))
+        if self._european:  # a knock-out leaves the same room as its knock-in, so that both add up to the European
+            allowed = np.maximum(allowed - self._european[1].error_estimate, allowed / 2)
+        grid.settle(np.arange(allowed.size), allowed)
+        return grid
 
     def _bounded(self, values: Floats) -> Floats:
         """The knock-out, held between nothing and the contract without its barrier, unless it has a rebate."""

@@ -8,7 +8,6 @@ import pytest
 
 import polyvol as pv
 from polyvol.finite_difference import refinement
-from polyvol.finite_difference.solver import Solver
 from polyvol.pricing.greeks import GREEKS
 from tests.core.support import EQUITY
 from tests.draws import KINDS, draw_model
@@ -103,7 +102,7 @@ def test_minutes_before_an_ex_date_a_call_waits_unless_its_yield_beats_the_inter
 def test_a_dividend_today_is_gone_and_one_at_expiry_can_be_taken():
     call, plain = replace(PUT, side="call"), pv.Market(spot=100, rate=0.05)
     assert price(call, paying(0.0)).price == pytest.approx(european(call, plain).price)
-    result, eve = price(call, paying(0.5)), european(call, paying(0.5 + 1e-9))
+    result, eve = price(call, paying(0.5)), european(call, paying(0.5 + 1e-7))
     assert (np.abs(result.price - eve.price) <= result.error_estimate).all()
 
 
@@ -190,19 +189,6 @@ def test_work_is_bounded_and_can_be_stopped(monkeypatch):
     result = pv.Pricer().price(replace(HESTON, rho=1.0), MARKET, OUT)
     assert not result.converged
     assert result.warnings[-1].code == "not_converged"
-
-
-def test_all_strikes_share_one_limit_of_work(monkeypatch):
-    def counted(solver, size):
-        work.append(solver._mesh.work(size))
-        return solve(solver, size)
-
-    work, solve = [], Solver.solve
-    monkeypatch.setattr(Solver, "solve", counted)
-    monkeypatch.setattr(refinement, "MOST_WORK", 2e7)
-    puts = replace(PUT, strikes=np.arange(60, 140))
-    assert not pv.Pricer().price(replace(HESTON, sigma=3.0, rho=-1.0), MARKET, puts).converged
-    assert 5e6 < sum(work) <= 2e7
 
 
 @pytest.mark.parametrize(

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from polyvol.arrays import Floats
 from polyvol.contracts import European, Exercisable
 from polyvol.expansions.moments import integrated_variance_statistics
 from polyvol.finite_difference.problem import pillars
 from polyvol.finite_difference.region import EVE
+from polyvol.moves import Effort, Estimate, Move
 from polyvol.pricing.claim_valuation import ClaimValuation
 from polyvol.pricing.selection import NEGLIGIBLE_VARIANCE
 from polyvol.pricing.setting import Setting
@@ -44,8 +44,7 @@ class CertainExercise:
         self.values = np.concatenate([result.price for _, result in self._europeans])
         self.errors = np.concatenate([result.error_estimate for _, result in self._europeans])
 
-    def greek(self, name: str) -> Floats:
-        return np.concatenate([each.derivatives(result).greek(name) for each, result in self._europeans])
-
-    def sensitivities(self, names: Sequence[str]) -> Floats:
-        return np.hstack([each.derivatives(result).sensitivities(names) for each, result in self._europeans])
+    def along(self, moves: Sequence[Move], effort: Effort) -> Estimate:
+        found = [each.derivatives(result).along(moves, Effort(effort.level)) for each, result in self._europeans]
+        values, errors = (np.array([np.sum(each[column]) for each in found]) for column in range(2))
+        return Estimate(values, errors, any(each.can_refine for each in found))

@@ -1,0 +1,1 @@
+"""From the backward solver's grids, through the cache, to the prices and derivatives of a contract's strikes."""
