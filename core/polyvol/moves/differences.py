@@ -102,7 +102,6 @@ class Differences(Stencils):
 
     def along(self, moves: Sequence[Move], effort: Effort) -> Estimate:
         """A rough method tries one more step at each level, and each entry takes the step with its least error."""
-        assert self._combine
         share = self._bumps.slope if len(moves) == 1 else self._bumps.curvature
         if not self._bumps.is_rough or not all(moves):
             return self._combine(self.stencil(moves, share), effort)

@@ -2,8 +2,6 @@
 
 from functools import partial
 
-import numpy as np
-
 from polyvol.arrays import Floats
 from polyvol.contracts import Contract, VarianceSwap
 from polyvol.errors import Notice
@@ -11,9 +9,8 @@ from polyvol.expansions.base import Law
 from polyvol.expansions.polynomial import PolynomialExpansion
 from polyvol.expansions.polynomial.variable import LEAST_ORDER
 from polyvol.expansions.underlying import IntegratedVariance, SquaredReturns
-from polyvol.moves import Derivatives, Effort, Move
+from polyvol.moves import Derivatives
 from polyvol.pricing.claim_derivatives import ClaimDerivatives, scaled
-from polyvol.pricing.greeks import GREEKS, ModelBasis
 from polyvol.pricing.law_changes import LawChanges
 from polyvol.pricing.law_checks import checked
 from polyvol.pricing.payoff_values import PayoffValues
@@ -23,22 +20,6 @@ from polyvol.pricing.setting import Setting
 from polyvol.pricing.valuation import not_converged
 
 NO_SERIES = Notice("no_series", "No polynomial series was summed for this price, so there are no terms to show.")
-
-
-class _ByName:
-    """TEMPORARY, for the valuations that have no `along` yet."""
-
-    def __init__(self, derivatives: Derivatives, setting: Setting) -> None:
-        self.along, self._setting = derivatives.along, setting
-
-    def greek(self, name: str) -> Floats:
-        causes = GREEKS[name].causes
-        spots = sum(isinstance(each, Move) and each.spot for each in causes)
-        found = ModelBasis(self, self._setting.processes).along(causes, Effort())
-        return found.values / self._setting.market.risky_spot**spots
-
-    def sensitivities(self, names: list[str]) -> Floats:
-        return np.array([self.along([self._setting.move_of(name)], Effort()).values for name in names])
 
 
 class ClaimValuation:
@@ -98,7 +79,7 @@ class ClaimValuation:
             result.warnings.append(FEW_TERMS)
         if isinstance(expansion, PolynomialExpansion) and expansion.has_stray_part:
             result.warnings.append(STRAY_PART)
-        return _ByName(checked(setting, recipe, expansion, self._derivatives), setting)
+        return checked(setting, recipe, expansion, self._derivatives)
 
     def _derivatives(self, law: Law, changes: LawChanges) -> ClaimDerivatives:
         values = self.values if law is self.values.expansion else PayoffValues(self.values.claim, law)

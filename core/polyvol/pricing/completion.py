@@ -54,14 +54,6 @@ def complete(
     is_sticky = options.basis != "model" and result.maturity
     derivatives = valuation.derivatives(result) if sensitivities or not is_sticky else None
     with np.errstate(all="ignore"):
-        if derivatives and not hasattr(derivatives, "along"):  # TEMPORARY, until every valuation has `along`
-            for name in map(str, greeks):
-                values = derivatives.greek(name)
-                result.greeks[name] = _finite(name, (GREEKS[name].trader_unit if units == "trader" else 1.0) * values)
-            if sensitivities:
-                rows = _finite("A sensitivity", derivatives.sensitivities(sensitivities))
-                result.sensitivities = dict(zip(sensitivities, rows, strict=True))
-            return result
         judge = _Judge(valuation, result, setting.processes, setting.markets)
         basis: Basis
         if is_sticky:

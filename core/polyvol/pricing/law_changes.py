@@ -14,7 +14,7 @@ from polyvol.lazy import cached_property
 from polyvol.models import Process
 from polyvol.models.joint import Joint
 from polyvol.moves import Move
-from polyvol.moves.differences import Bumps, Differences, Spans, Stencil
+from polyvol.moves.differences import Bumps, Spans, Stencil, Stencils
 from polyvol.pricing.selection import Recipe
 from polyvol.pricing.setting import Setting
 from polyvol.validation import TOLERANCE
@@ -93,7 +93,7 @@ class LawChanges:
 
 def small_stencil(process: Process, moves: Sequence[Move]) -> Stencil:
     """For what is smooth and precise in the parameters."""
-    return Differences(Joint((process,)), _NO_SPANS, _BUMPS, None).stencil(moves, _BUMPS.curvature)
+    return Stencils(Joint((process,)), _NO_SPANS, _BUMPS).stencil(moves, _BUMPS.curvature)
 
 
 class _Laws(NamedTuple):

@@ -31,7 +31,7 @@ from polyvol.lazy import cached_property
 from polyvol.models import Process
 from polyvol.models.joint import Joint
 from polyvol.moves import Move
-from polyvol.moves.differences import Bumps, Differences, Spans, Stencil, halved
+from polyvol.moves.differences import Bumps, Spans, Stencil, Stencils, halved
 
 Moves = tuple[Move, ...]  # one for a slope, or two for a second derivative
 Cached = Callable[[Hashable, Callable[[], Any]], Any]
@@ -196,7 +196,7 @@ class Reruns:
         spans = schedule.lengths() / np.array([[process.clock.speeds[0]] for process in self._joint.processes])
         first_date, maturity = float(spans[:, 0].min()), float(schedule.times[-1])
         spans = Spans(min(max(deviation, _DEVIATIONS[0]), _DEVIATIONS[1]), first_date, maturity)
-        differences = Differences(self._joint, spans, _BUMPS, None)
+        differences = Stencils(self._joint, spans, _BUMPS)
         try:
             return differences.stencil(moves, share)
         except PricingError:
