@@ -25,10 +25,12 @@ class Estimate(NamedTuple):
     can_refine: bool = False  # whether a higher level of effort would lower them
 
     def plus(self, other: "Estimate", weight: Floats | float = 1.0) -> "Estimate":
-        values, errors = self.values + weight * other.values, self.errors + abs(weight) * other.errors
-        return Estimate(values, errors, self.can_refine or other.can_refine)
+        values, errors, can_refine = other.times(weight)
+        return Estimate(self.values + values, self.errors + errors, self.can_refine or can_refine)
 
     def times(self, weight: Floats | float) -> "Estimate":
+        if isinstance(weight, float) and weight == 1:
+            return self
         return Estimate(weight * self.values, abs(weight) * self.errors, self.can_refine)
 
 

@@ -14,7 +14,7 @@ from polyvol.models.process import Process
 Entries = tuple[tuple[int, int, float], ...]  # two indices and a change
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(unsafe_hash=True, slots=True)  # never changed; a frozen class takes five times as long to make
 class Move:
     """A direction to differentiate along or, times a step, a nearby problem. It is a vector, and serves as a key.
 
@@ -66,8 +66,12 @@ class Move:
 
     def rows(self, asset: int = 0) -> tuple[list[int], list[float]]:
         """The rows of one asset's process that move, and by how much."""
-        own = [entry for entry in self.parameters if entry[0] == asset]
-        return [row for _, row, _ in own], [change for _, _, change in own]
+        rows, changes = [], []
+        for own, row, change in self.parameters:
+            if own == asset:
+                rows.append(row)
+                changes.append(change)
+        return rows, changes
 
     def process(self, process: Process, asset: int = 0) -> Process:
         """`process` with its parameters moved. Raises InvalidInput if they are not valid."""

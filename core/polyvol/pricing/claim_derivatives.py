@@ -11,7 +11,8 @@ from functools import reduce
 import numpy as np
 
 from polyvol.arrays import Floats
-from polyvol.contracts.claim import DELAY, RATE, SPOT, YIELD, Claim, Contract, Motion
+from polyvol.compiled import kernel
+from polyvol.contracts.claim import SPOT, Claim, Contract, Motion
 from polyvol.expansions.moments import integrated_variance_statistics
 from polyvol.expansions.monte_carlo.expansion import SimulatedLaw
 from polyvol.lazy import cached_property
@@ -49,15 +50,12 @@ class ClaimDerivatives:
     def _once(self, move: Move, effort: Effort) -> Estimate:
         if not move.moves_market:
             return self._in_law((move,), effort) if move.parameters else Estimate(0 * self._payoff)
-        market, tilt, motion = None, 0.0, self._motion
         delay = move.delay if self._values.claim.maturity else 0.0
-        for cause, size in ((SPOT, move.spot), (RATE, move.rate), (DELAY, delay), (YIELD, move.dividend_yield)):
-            if size:
-                term = _times(size, motion.amount[cause] * self._payoff + self._within_payoff(cause))
-                market, tilt = term if market is None else market + term, tilt + size * motion.tilt.item(cause)
-        if delay and motion.accrues:
+        amount, strikes, shift, tilt = self._motions.dot((move.spot, move.rate, delay, move.dividend_yield)).tolist()
+        market = self._in_market(amount, strikes, shift)
+        if delay and self._motion.accrues:
             market -= delay * variance_today(self._setting.process) * (self._values.per_shift() - self._slope)
-        found = Estimate(0 * self._payoff if market is None else market)
+        found = Estimate(market)
         if delay or move.parameters:
             found = found.plus(self._in_law((Move(delay=delay, parameters=move.parameters),), effort))
         if abs(tilt) <= _NO_TILT:
@@ -95,18 +93,22 @@ class ClaimDerivatives:
             return amount * errors[0] + strikes * errors[1]
         return abs(moves[1].spot) * strikes * np.abs(self._strikes_along_spot) * errors[2]
 
+    def _in_market(self, amount: float, strikes: float, shift: float) -> Floats:
+        """The change of A·f over A, as log A, log(x + shift) and the shift change by this much."""
+        claim, change = self._values.claim, np.empty(self._slope.size)
+        _blend(amount, self._payoff, strikes, claim.strikes, strikes * claim.shift - shift, self._slope, change)
+        return change + shift * self._values.per_shift() if shift else change
+
     def _in_spot_twice(self) -> Floats:
         """A moves as the risky spot to a power a. Apart from constants, x and the shift move as it to a power b."""
-        a, b, shift = self._motion.amount[SPOT], self._motion.strikes[SPOT], self._motion.shift[SPOT]
-        gamma = a * (a - 1) * self._payoff
-        if b:
-            x = self._strikes_along_spot
-            gamma = gamma + x * x * self._values.payoff(2)
-            if shift:
-                gamma = gamma + 2 * x * shift * self._values.per_shift(1)
-            if cross := 2 * a + b - 1:
-                gamma = gamma + cross * self._within_payoff(SPOT)
-        return gamma
+        a, b, shift, _ = self._motions[:, SPOT].tolist()
+        if not b:
+            return a * (a - 1) * self._payoff
+        x, cross = self._strikes_along_spot, 2 * a + b - 1
+        gamma = x * x * self._values.payoff(2)
+        if shift:
+            gamma += 2 * x * shift * self._values.per_shift(1)
+        return gamma + self._in_market(a * (a - 1), cross * b, cross * shift) if cross or a * (a - 1) else gamma
 
     def _in_spot_and(self, move: Move, effort: Effort) -> Estimate:
         values, errors, can_refine = self._in_law((move,), effort, 1)
@@ -121,6 +123,10 @@ class ClaimDerivatives:
     @cached_property
     def _motion(self) -> Motion:
         return self._contract.motion(self._setting.market, self._values.claim)
+
+    @cached_property
+    def _motions(self) -> Floats:
+        return np.array(self._motion[:4])
 
     @cached_property
     def _payoff(self) -> Floats:
@@ -140,12 +146,6 @@ class ClaimDerivatives:
     def _strikes_along_spot(self) -> Floats:
         return self._strikes_along(SPOT)
 
-    def _within_payoff(self, cause: int) -> Floats:
-        """The derivative of f, through x and the shift."""
-        change = self._strikes_along(cause) * self._slope
-        shift = self._motion.shift[cause]
-        return change + shift * self._values.per_shift() if shift else change
-
 
 def scaled(values: Floats, claim: Claim, contract: Contract) -> Floats:
     """From values of f to those of the contract's prices."""
@@ -154,3 +154,10 @@ def scaled(values: Floats, claim: Claim, contract: Contract) -> Floats:
 
 def _times(weight: float, values: Floats) -> Floats:
     return values if weight == 1 else weight * values
+
+
+@kernel
+def _blend(a: float, values: Floats, b: float, strikes: Floats, c: float, slopes: Floats, out: Floats) -> None:
+    """One kernel costs less than five NumPy calls, and less still if it returns no array."""
+    for index in range(out.size):
+        out[index] = a * values[index] + (b * strikes[index] + c) * slopes[index]

@@ -125,6 +125,6 @@ class _Judge:
 
 
 def _finite(name: str, values: Floats) -> Floats:
-    if np.count_nonzero(np.isfinite(values)) < values.size:  # a third of the time of `all`
+    if not math.isfinite(values.dot(values)) and not np.isfinite(values).all():  # the first test is the quicker
         raise PricingError("greek_undefined", f"{name} is not finite for these inputs; ask for the price without it.")
     return values

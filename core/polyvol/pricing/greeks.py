@@ -73,9 +73,11 @@ class ModelBasis(NamedTuple):
     processes: Sequence[Process]
 
     def along(self, causes: Sequence[Cause], effort: Effort) -> Estimate:
+        first = causes[0]
+        if isinstance(first, Move) and causes[-1] is first:
+            return self.derivatives.along([first] * len(causes), effort)
         moves = [each if isinstance(each, Move) else self._today(each, 1) for each in causes]
         found = self.derivatives.along(moves, effort)
-        first = causes[0]
         if len(causes) == 2 and isinstance(first, VolShift) and (bend := self._today(first, 2)):
             return found.plus(self.derivatives.along([bend], effort))
         return found

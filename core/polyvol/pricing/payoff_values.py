@@ -65,15 +65,18 @@ class PayoffValues:
         (base, weight, constant, slope, mean), strikes = self.claim.payoff, self.claim.strikes
         if base == "asset" and derivative == 0:
             values = self._asset_puts()
-        elif base == "put" and derivative == 1:  # p′ through E[U; U < x], so that delta keeps its bounds
-            values = self._at_positive(lambda x: (self._asset_puts() + self.puts()[0]) / x)
+        elif base == "put":
+            values = self.puts(derivative)[0].copy()
+            if derivative == 1:
+                _hold_delta(strikes, self.puts()[0], self.expansion.mean, values)
         else:
-            values = payoff_base(base, strikes, lambda n: self.puts(n)[0], derivative)
+            values = payoff_base(base, strikes, lambda n: self.puts(n)[0], derivative).copy()
         level = constant + mean * self.expansion.mean
         if derivative:
             slope, level = 0.0, slope if derivative == 1 else 0.0
-        if isinstance(weight, float):  # one kernel costs less than four NumPy calls
-            values = _combine(values, weight, strikes, slope, level)
+        if isinstance(weight, float):
+            if weight != 1 or slope or level:
+                _combine(values, weight, strikes, slope, level)
         else:
             values = weight * values + (slope * strikes + level)
         return values + self.claim.shift * self.per_shift(derivative) if self.claim.shift else values
@@ -163,11 +166,18 @@ class PayoffValues:
 
 
 @kernel
-def _combine(values: Floats, weight: float, strikes: Floats, slope: Any, level: Any) -> Floats:
-    combined = np.empty(values.size)
+def _combine(values: Floats, weight: float, strikes: Floats, slope: Any, level: Any) -> None:
+    """In place, which costs less than four NumPy calls."""
     for index in range(values.size):
-        combined[index] = weight * values[index] + (slope * strikes[index] + level)
-    return combined
+        values[index] = weight * values[index] + (slope * strikes[index] + level)
+
+
+@kernel
+def _hold_delta(strikes: Floats, puts: Floats, mean: float, slopes: Floats) -> None:
+    """Clip p′ in place so that E[U; U < x] = x·p′ − p lies between 0 and the mean. Delta then keeps its bounds."""
+    for index in range(strikes.size):
+        x, put = strikes[index], puts[index]
+        slopes[index] = min(max(slopes[index], put / x), (put + mean) / x) if x > 0 else 0.0
 
 
 @kernel

@@ -119,7 +119,10 @@ class CosineTangents:
 
     def puts(self, strikes: Floats, derivative: int, rows: Sequence[int]) -> Floats:
         expansion, window = self.expansion, self.expansion.window
-        coefficients, means = self.coefficients.take([self.places[row] for row in rows], 0), self.mean.take(rows)
+        if len(rows) == 1:  # slices cost a third of what copies do
+            coefficients, means = self.coefficients[self.places[rows[0]], None], self.mean[rows[0], None]
+        else:
+            coefficients, means = self.coefficients.take([self.places[row] for row in rows], 0), self.mean.take(rows)
         frame = *expansion.layout, window.lowest, window.highest
         return sum_puts(coefficients, 0.0, means, *frame, strikes, expansion.levels(strikes), derivative)[0]
 
