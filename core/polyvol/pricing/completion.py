@@ -1,8 +1,7 @@
 """From any valuation to the caller's result: the warnings that all share, and the derivatives asked for."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -11,20 +10,18 @@ from polyvol.arrays import Floats
 from polyvol.contracts import AnyContract, MultiAssetOption
 from polyvol.errors import PricingError
 from polyvol.expansions.moments import integrated_variance_statistics
-from polyvol.market import Market
-from polyvol.models import Process
-from polyvol.moves import Effort, Estimate, Move, VolShift
+from polyvol.moves import Effort
 from polyvol.pricing.greeks import (
     GREEKS,
     HARMLESS_MISS,
     Basis,
     Bucket,
-    Cause,
+    Greek,
     ModelBasis,
     not_converged,
     not_matched,
     refined,
-    sensitivity_scale,
+    sensitivity,
 )
 from polyvol.pricing.multi_asset import JointSetting
 from polyvol.pricing.result import Result
@@ -32,6 +29,7 @@ from polyvol.pricing.setting import Setting
 from polyvol.pricing.sticky.basis import sticky_basis
 from polyvol.pricing.valuation import Valuation
 
+_FIRST = Effort()
 _SHARED = ("theta", "rho")  # on several assets, every other Greek has a row for each
 _LEAST_VOL, _LEAST_YEARS = 0.01, 1e-9  # of the option by whose Greeks others are judged
 
@@ -51,30 +49,30 @@ def complete(
     result.warnings += options.unused_options(result.method)
     if not (greeks or sensitivities):
         return result
-    is_sticky = options.basis != "model" and result.maturity
-    derivatives = valuation.derivatives(result) if sensitivities or not is_sticky else None
+    judge = _Judge(valuation, result, setting)
+    basis: Basis
+    in_model: ModelBasis | None
+    if options.basis == "model" or not result.maturity:
+        basis = in_model = ModelBasis(valuation.derivatives(result), setting.processes)
+    else:
+        tenors = {time for greek in greeks if not isinstance(greek, str) for time in greek.shift.times}
+        basis = sticky_basis(setting, contract, valuation, result, tuple(sorted(tenors)))
+        in_model = ModelBasis(valuation.derivatives(result), setting.processes) if sensitivities else None
+    is_joint, is_raw = setting is not options, units == "raw"
     with np.errstate(all="ignore"):
-        judge = _Judge(valuation, result, setting.processes, setting.markets)
-        basis: Basis
-        if is_sticky:
-            tenors = {time for greek in greeks if not isinstance(greek, str) for time in greek.shift.times}
-            basis = sticky_basis(setting, contract, valuation, result, tuple(sorted(tenors)))
-        else:
-            basis = ModelBasis(derivatives, setting.processes)
-        for greek in greeks:
-            name = greek if isinstance(greek, str) else greek.name
-            kind = greek if isinstance(greek, str) else "vega"
-            causes = GREEKS[kind].causes if isinstance(greek, str) else (greek.shift,)
-            unit = GREEKS[kind].trader_unit if units == "trader" else 1.0
-            if isinstance(setting, Setting) or kind in _SHARED:
-                result.greeks[name] = judge.greek(basis, name, kind, causes, 0, unit)
-            else:
+        for wanted in greeks:
+            name, greek = (wanted, GREEKS[wanted]) if isinstance(wanted, str) else (wanted.name, wanted.greek)
+            unit = 1.0 if is_raw else greek.trader_unit
+            if is_joint and name not in _SHARED:
                 assets = range(len(setting.markets))
-                result.greeks[name] = np.array([judge.greek(basis, name, kind, causes, each, unit) for each in assets])
+                result.greeks[name] = np.array([judge.greek(basis, name, greek.of(n), n, unit) for n in assets])
+            else:
+                result.greeks[name] = judge.greek(basis, name, greek, 0, unit)
         for name in sensitivities:
+            assert in_model
             move = setting.move_of(name)
-            scale = partial(judge.sensitivity_scale, move)
-            result.sensitivities[name] = judge.values(name, partial(derivatives.along, (move,)), scale)
+            asset = move.parameters[0][0] if move.parameters else 0
+            result.sensitivities[name] = judge.greek(in_model, name, sensitivity(move, setting.processes[asset]), asset)
     if judge.rough:
         result.warnings.append(not_converged(list(judge.rough)))
     if judge.misses:
@@ -85,46 +83,31 @@ def complete(
 class _Judge:
     """Refines each derivative until it is within its precision, and remembers those that are not."""
 
-    __slots__ = ("_markets", "_processes", "_result", "_valuation", "misses", "rough")
+    __slots__ = ("_result", "_setting", "_valuation", "misses", "rough")
 
-    def __init__(
-        self, valuation: Valuation, result: Result, processes: Sequence[Process], markets: Sequence[Market]
-    ) -> None:
-        self._valuation, self._result, self._processes, self._markets = valuation, result, processes, markets
+    def __init__(self, valuation: Valuation, result: Result, setting: Setting | JointSetting) -> None:
+        self._valuation, self._result, self._setting = valuation, result, setting
         self.rough: dict[str, None] = {}
         self.misses: dict[str, float] = {}
 
-    def greek(self, basis: Basis, name: str, kind: str, causes: Sequence[Cause], asset: int, unit: float) -> Floats:
-        for cause in causes:
-            if isinstance(cause, Move) and cause.spot:
-                unit /= self._markets[asset].risky_spot
-        if asset:
-            causes = [c._replace(asset=asset) if isinstance(c, VolShift) else replace(c, asset=asset) for c in causes]
-        scale = partial(self._scale, GREEKS[kind].scale, asset)
-        values = self.values(name, partial(basis.along, causes), scale)
-        if (miss := basis.miss(causes)) and (share := miss * self._valuation.notional / scale()) > HARMLESS_MISS:
-            self.misses[name] = max(share, self.misses.get(name, 0.0))
+    def greek(self, basis: Basis, name: str, greek: Greek, asset: int, unit: float = 1.0) -> Floats:
+        values, errors, _ = first = basis.along(greek.causes, _FIRST)
+        if type(errors) is not float or errors:
+            values, is_precise = refined(first, partial(basis.along, greek.causes), partial(self._scale, greek, asset))
+            if not is_precise:
+                self.rough[name] = None
+        if not math.isfinite(values.dot(values)) and not np.isfinite(values).all():  # the first test is the quicker
+            message = f"{name} is not finite for these inputs; ask for the price without it."
+            raise PricingError("greek_undefined", message)
+        if miss := basis.miss(greek.causes):
+            share = miss * self._valuation.notional / self._scale(greek, asset)
+            if share > max(HARMLESS_MISS, self.misses.get(name, 0.0)):
+                self.misses[name] = share
+        if greek.spots:
+            unit /= self._setting.markets[asset].risky_spot ** greek.spots
         return values if unit == 1 else unit * values
 
-    def values(self, name: str, estimate: Callable[[Effort], Estimate], scale: Callable[[], float]) -> Floats:
-        values, is_precise = refined(estimate, scale)
-        if not is_precise:
-            self.rough[name] = None
-        return _finite(name, values)
-
-    def sensitivity_scale(self, move: Move) -> float:
-        if not move.parameters:
-            return self._scale(partial(sensitivity_scale, 1.0), 0)
-        asset, row, _ = move.parameters[0]
-        return self._scale(partial(sensitivity_scale, list(self._processes[asset].model.values().values())[row]), asset)
-
-    def _scale(self, of_european: Callable[[float, float], float], asset: int) -> float:
+    def _scale(self, greek: Greek, asset: int) -> float:
         years = max(self._result.maturity, _LEAST_YEARS)
-        variance = integrated_variance_statistics(self._processes[asset], years).mean / years
-        return self._valuation.notional * of_european(math.sqrt(max(variance, _LEAST_VOL**2)), years)
-
-
-def _finite(name: str, values: Floats) -> Floats:
-    if not math.isfinite(values.dot(values)) and not np.isfinite(values).all():  # the first test is the quicker
-        raise PricingError("greek_undefined", f"{name} is not finite for these inputs; ask for the price without it.")
-    return values
+        variance = integrated_variance_statistics(self._setting.processes[asset], years).mean / years
+        return self._valuation.notional * greek.scale(math.sqrt(max(variance, _LEAST_VOL**2)), years)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -18,7 +19,6 @@ UNITS = ("raw", "trader")
 NOT_CONVERGED, SMILE_NOT_MATCHED = "greeks_not_converged", "smile_not_matched"
 HARMLESS_MISS = 0.1  # of a Greek's scale. Ways of moving a model that match the smile equally well differ by as much
 _MOST_EFFORT = 4  # every method has reached its limit of work by then
-_FIRST = Effort()
 _DENSITY = 1 / math.sqrt(2 * math.pi)  # of a standard normal, at 0
 # A sensitivity's scale is that of a parameter which, changed by its own size, moves a price at the money by this share.
 _SHARE_OF_PRICE = 0.1
@@ -31,17 +31,25 @@ class Greek(NamedTuple):
     # Black's Greek at the money on a spot of 1, from the vol and the maturity. Vanna and volga vanish there, so they
     # have their size one standard deviation away.
     scale: Callable[[float, float], float]
+    spots: int = 0  # how many of the causes are the spot, whose moves are fractions of it
+
+    def of(self, asset: int) -> "Greek":
+        causes = (
+            each._replace(asset=asset) if isinstance(each, VolShift) else replace(each, asset=asset)
+            for each in self.causes
+        )
+        return self._replace(causes=tuple(causes))
 
 
 _SPOT, _VOL = Move(spot=1.0), VolShift()
 GREEKS = {
-    "delta": Greek((_SPOT,), 1.0, lambda vol, years: 0.5),
-    "gamma": Greek((_SPOT, _SPOT), 1.0, lambda vol, years: _DENSITY / (vol * math.sqrt(years))),
+    "delta": Greek((_SPOT,), 1.0, lambda vol, years: 0.5, 1),
+    "gamma": Greek((_SPOT, _SPOT), 1.0, lambda vol, years: _DENSITY / (vol * math.sqrt(years)), 2),
     "vega": Greek((_VOL,), 0.01, lambda vol, years: _DENSITY * math.sqrt(years)),
     "theta": Greek((Move(delay=-1.0),), 1 / 365, lambda vol, years: _DENSITY * vol / (2 * math.sqrt(years))),
     "rho": Greek((Move(rate=1.0),), 0.01, lambda vol, years: years / 2),
     "dividend_rho": Greek((Move(dividend_yield=1.0),), 0.01, lambda vol, years: years / 2),
-    "vanna": Greek((_SPOT, _VOL), 0.01, lambda vol, years: _DENSITY * math.exp(-0.5) / vol),
+    "vanna": Greek((_SPOT, _VOL), 0.01, lambda vol, years: _DENSITY * math.exp(-0.5) / vol, 1),
     "volga": Greek((_VOL, _VOL), 1e-4, lambda vol, years: _DENSITY * math.exp(-0.5) * math.sqrt(years) / vol),
 }
 
@@ -52,9 +60,19 @@ class Bucket(NamedTuple):
     name: str
     shift: VolShift
 
+    @property
+    def greek(self) -> Greek:
+        return GREEKS["vega"]._replace(causes=(self.shift,))
 
-def sensitivity_scale(value: float, vol: float, years: float) -> float:
-    return _SHARE_OF_PRICE * _DENSITY * vol * math.sqrt(years) / max(abs(value), _SMALLEST_PARAMETER)
+
+def sensitivity(move: Move, process: Process) -> Greek:
+    """Along one parameter of `process`, or along correlations, whose size counts as 1."""
+
+    def scale(vol: float, years: float) -> float:
+        size = abs(list(process.model.values().values())[move.parameters[0][1]]) if move.parameters else 1.0
+        return _SHARE_OF_PRICE * _DENSITY * vol * math.sqrt(years) / max(size, _SMALLEST_PARAMETER)
+
+    return Greek((move,), 1.0, scale)
 
 
 class Basis(Protocol):
@@ -93,11 +111,9 @@ class ModelBasis(NamedTuple):
         return Move(parameters=tuple([row for row in rows if row[2]]))
 
 
-def refined(estimate: Callable[[Effort], Estimate], scale: Callable[[], float]) -> tuple[Floats, bool]:
+def refined(first: Estimate, estimate: Callable[[Effort], Estimate], scale: Callable[[], float]) -> tuple[Floats, bool]:
     """The values, each from the first effort at which it is within `PRECISION`, and whether all of them came to be."""
-    values, errors, can_refine = estimate(_FIRST)
-    if isinstance(errors, float) and not errors:
-        return values, True
+    values, errors, can_refine = first
     waiting = ~(errors <= PRECISION * np.abs(values))
     if not waiting.any():
         return values, True
