@@ -30,6 +30,7 @@ class ProblemDocument(BaseModel):
     detail: str
     errors: list[FieldError] = Field(default=[], description="In a 422, each faulty field")
     headings: list[str] = Field(default=[], description="Of a chain file that is refused, for the option `columns`")
+    options: list[str] = Field(default=[], description="Of such a file: the query parameters that might mend it")
     reading: dict[str, Any] | None = Field(
         default=None, description="Of such a file: as in /v1/quotes, as far as it got"
     )
@@ -104,7 +105,8 @@ def as_problem(error: BaseException) -> Problem:
         return error
     if isinstance(error, ChainRefused):
         problem = invalid([Fault(*fault) for fault in error.faults.items()])
-        problem.detail, problem.extensions = str(error), {"headings": error.headings, "reading": error.reading}
+        problem.detail = str(error)
+        problem.extensions = {"options": error.options, "headings": error.headings, "reading": error.reading}
         return problem
     if isinstance(error, InvalidInput):
         return invalid([Fault(error.field, error.reason)])

@@ -52,13 +52,17 @@ class DroppedRow(BaseModel):
     message: str
 
 
+class ChainWarning(Notice):
+    options: list[str] = Field(description="The query parameters that would settle it")
+
+
 class QuotesResponse(BaseModel):
     """With a `model` added, this is a request for /v1/calibrate."""
 
     layout: Literal["long", "calls_beside_puts", "vol_matrix"]
-    market: Market = Field(description="Its curves reproduce each expiry's forward and discount factor")
+    market: Market = Field(description="Its curves give each discount factor, and each forward within its quotes")
     quotes: list[Quote] = Field(description="By maturity, then by strike")
     expiries: list[ChainExpiry]
     dropped: list[DroppedRow]
-    warnings: list[Notice]
+    warnings: list[ChainWarning]
     reading: Reading

@@ -1,12 +1,10 @@
 """How a chain file is to be read, and how it was."""
 
-import json
 import re
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-import polyvol as pv
 from polyvol.chains.findings import Source
 from polyvol.chains.options import (
     SCALE,
@@ -18,8 +16,10 @@ from polyvol.chains.options import (
     Moneyness,
     PremiumIn,
     Unit,
+    parse_columns,
 )
 from polyvol.chains.text.columns import FIELDS
+from polyvol.market.dividends import parse_dividends
 from polyvol_service.schemas.base import Date, Price, between
 from polyvol_service.schemas.market import Rate
 
@@ -34,7 +34,7 @@ class _Choices(BaseModel):
     rate: Rate | None = Field(None, description="A continuous decimal, in place of the rates from put-call parity")
     dividend_yield: Rate | None = Field(None, description="Used where neither the file nor parity gives a forward")
     expiry: str | None = Field(
-        None, max_length=2000, description="A date or a tenor, where the rows have none; a list for a matrix's columns"
+        None, max_length=2000, description="A date, a tenor or years, where the rows have none; a list for a matrix"
     )
     expiry_time: str | None = Field(None, max_length=64, description="Such as 16:00 or 16:00 America/New_York")
     underlying: str | None = Field(None, max_length=200, description="Which one to read, where the file has several")
@@ -70,37 +70,11 @@ class QuotesQuery(_Choices):
 
     def build(self) -> dict[str, Any]:
         """The options of `read_chain`."""
-        columns = {field: heading for text in self.columns if text for field, heading in _columns(text).items()}
+        columns = {field: heading for text in self.columns if text for field, heading in parse_columns(text).items()}
         return dict(self) | {
             "columns": columns,
-            "dividends": [each for text in self.dividends if text for each in _dividends(text)],
+            "dividends": [each for text in self.dividends if text for each in parse_dividends(text)],
         }
-
-
-def _columns(text: str) -> dict[str, str]:
-    try:
-        if text.lstrip().startswith("{"):
-            return json.loads(text)
-        pairs = (re.split("[:=]", part, maxsplit=1) for part in re.split(r",(?= ?\w+[:=])", text))
-        return {field.strip(): heading for field, heading in pairs}
-    except (ValueError, RecursionError):
-        raise pv.InvalidInput("columns", 'must be like strike:K,bid:B or {"strike": "K", "bid": "B"}') from None
-
-
-def _dividends(text: str) -> list[pv.Dividend]:
-    try:
-        if text.lstrip().startswith("["):
-            return [pv.Dividend(**entry) for entry in json.loads(text)]
-        pairs = (re.split(r"[:=](?=[^:=]*$)", part.strip()) for part in text.split(","))
-        return [
-            pv.Dividend(time=float(time) if re.fullmatch(r"\d{0,3}(\.\d*)?", time) else time, amount=float(amount))
-            for time, amount in pairs
-        ]
-    except pv.InvalidInput as error:
-        raise pv.InvalidInput("dividends", f"has an entry whose {error.field} {error.reason}") from None
-    except (ValueError, TypeError, RecursionError):
-        reason = 'must be like 2026-02-09:0.26,2026-05-11:0.27 or [{"time": "2026-02-09", "amount": 0.26}]'
-        raise pv.InvalidInput("dividends", reason) from None
 
 
 class Reading(_Choices):

@@ -38,7 +38,7 @@ def attempt(tables: list[Table], findings: Findings, limits: ReadLimits, checkpo
     listing = list_options(tables, findings, limits, checkpoint)
     now, spot = _narrow(listing, findings)
     terms = _usable_terms(listing, now, spot, findings)
-    limits.check_expiries(len(terms))
+    limits.check("expiries", len(terms))
     checkpoint()
     forwards.take_stated_forwards(terms, listing)
     spot = spot or forwards.spot_from_forwards(terms, findings)
@@ -81,8 +81,8 @@ def _usable_terms(listing: Listing, now: datetime | None, spot: float | None, fi
     """Without the options that are faulty in themselves."""
     live = kept(listing.options)
     if sum(option.strike < 0 for option in live) > len(live) / 5:
-        reason = "has many negative strikes. If they are log moneyness, name that column in columns and give moneyness"
-        findings.refuse("file", reason)
+        remedy = "If they are log moneyness, name that column in `columns` and give `moneyness`"
+        findings.refuse("file", "has many negative strikes", remedy)
     for option in live:
         if option.relative:
             if spot is None:
@@ -117,7 +117,7 @@ def _place_strikes(term: Term, spot: float, findings: Findings) -> None:
     for option in term.options:
         if option.relative == "forward":
             if term.source == "parity":
-                findings.refuse("file", "gives prices by strike over forward: add a column `forward`")
+                findings.refuse("file", "gives prices by strike over forward: add a column of forwards")
             option.strike = option.strike * term.forward / spot
         if not PRICE.low <= option.strike <= PRICE.high:
             option.drop("far_strike", REASONS["far_strike"])

@@ -111,11 +111,9 @@ def _at_time_of_expiries(day: date, options: list[Option]) -> Moment:
 def _last_live(venue: venues.Venue, root: str, stated: datetime, findings: Findings) -> datetime:
     now = venues.last_live(venue, root, stated)
     if now != stated:
-        message = (
-            f"The file is dated {stated:%a %Y-%m-%d %H:%M} in {venue.zone}, when the market was closed, so its quotes "
-            f"are taken as of the close on {now:%a %Y-%m-%d}. Give valuation_time to choose another time."
-        )
-        findings.warn("market_closed", message)
+        cause = f"The file is dated {stated:%a %Y-%m-%d %H:%M} in {venue.zone}, when the market was closed."
+        remedy = f"Its quotes are taken as of the close on {now:%a %Y-%m-%d}. Give `valuation_time` for another time."
+        findings.warn("market_closed", cause, remedy)
     return now
 
 

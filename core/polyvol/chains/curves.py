@@ -82,10 +82,10 @@ def steady_market(today: Market, times: Floats, forwards: Floats, discounts: Flo
         string[inner] = straight.clip((paid - slack)[inner], (paid + slack)[inner])
         if (bends := np.abs(string[inner] - straight)).any():
             stretches += [(start, touch := start + 1 + int(bends.argmax())), (touch, end)]
-    return market_through(today, times[1:], forwards * np.exp(paid - string)[1:], discounts)
+    return _market_through(today, times[1:], forwards * np.exp(paid - string)[1:], discounts)
 
 
-def market_through(today: Market, times: Floats, forwards: Floats, discounts: Floats) -> Market:
+def _market_through(today: Market, times: Floats, forwards: Floats, discounts: Floats) -> Market:
     """`today` has the spot, the valuation time and any cash dividends. The yield is whatever those leave over."""
     rates = -np.log(discounts) / times
     yields = rates - np.log(forwards / today.spot) / times

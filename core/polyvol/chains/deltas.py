@@ -12,6 +12,8 @@ K = F·exp(s²/2), or F·exp(−s²/2) if premium adjusted.
 import math
 from statistics import NormalDist
 
+from scipy.special import ndtr
+
 from polyvol.chains.findings import Findings
 from polyvol.chains.listing import Option, kept
 from polyvol.chains.terms import Term
@@ -28,25 +30,21 @@ def resolve_spreads(options: list[Option], findings: Findings) -> None:
     labelled = [(option, option.by_delta) for option in options if option.by_delta]
     if labelled and not findings.given("delta_convention"):
         reason = "is needed, since the vols are quoted by delta: spot, forward, or either with _premium_adjusted"
-        reason += ". If those are strikes, give strike_scale=1" * any(not label.kind for _, label in labelled)
+        reason += ". If those are strikes, give `strike_scale`=1" * any(not label.kind for _, label in labelled)
         findings.need("delta_convention", reason)
     groups: dict[tuple[object, ...], list[Option]] = {}
     for option, label in labelled:
         if option.implied_vol is not None:
             groups.setdefault((option.expiry, label), []).append(option)
     if any(not _is_one_quote(group) for group in groups.values()):
-        message = (
-            "A delta has several vols at one expiry, and they are averaged. Does the file mix days or pairs, or head "
-            "puts and calls alike? Write those as 25P and 25C."
-        )
-        findings.warn("many_duplicates", message)
+        remedy = "Does the file mix days or pairs, or head puts and calls alike? Write those as 25P and 25C."
+        findings.warn("many_duplicates", "A delta has several vols at one expiry, and they are averaged.", remedy)
     vols = {key: math.fsum(each.implied_vol or 0 for each in group) / len(group) for key, group in groups.items()}
     for option, label in labelled:  # a label that stands twice has a bid and an ask, and gets their mid
         option.implied_vol, option.stated_vol = vols.get((option.expiry, label)), None
         if label.kind in SPREADS:
-            middle = vols.get(
-                (option.expiry, DeltaLabel("atm", 0.5)), vols.get((option.expiry, DeltaLabel("atm_forward", 0.5)))
-            )
+            straddle, forward = (vols.get((option.expiry, DeltaLabel(kind, 0.5))) for kind in ("atm", "atm_forward"))
+            middle = straddle or forward
             reversal, butterfly = (vols.get((option.expiry, DeltaLabel(kind, label.size))) for kind in SPREADS)
             sign = 1 if label.kind == "risk_reversal" else -1
             if middle is None or reversal is None or butterfly is None:
@@ -58,22 +56,17 @@ def resolve_spreads(options: list[Option], findings: Findings) -> None:
                 option.by_delta = DeltaLabel("call" if sign > 0 else "put", label.size)
     kinds = {label.kind for _, label in labelled}
     if "butterfly" in kinds:
-        message = (
-            "Butterflies are read as those of the smile. A broker's strangles give other wings where the skew is steep."
-        )
-        findings.warn("smile_butterflies", message)
+        cause = "Butterflies are read as those of the smile."
+        findings.warn("smile_butterflies", cause, "A broker's strangles give other wings where the skew is steep.")
     if "" in kinds and "put" not in kinds:
-        findings.warn(
-            "call_deltas_assumed", "The deltas have no side, and are read as calls'. Head puts' deltas Put delta."
-        )
+        cause = "The deltas have no side, and are read as calls'."
+        findings.warn("call_deltas_assumed", cause, "Head puts' deltas Put delta.")
 
 
 def _is_one_quote(group: list[Option]) -> bool:
     """One vol, or a bid and an ask in one row. Only a side tells 25 on the left from 25 on the right."""
-    first, *others = group
-    return not others or (
-        len(others) == 1 and others[0].row == first.row and bool(first.by_delta and first.by_delta.kind)
-    )
+    label = group[0].by_delta
+    return len(group) == 1 or (len(group) == 2 and group[0].row == group[1].row and bool(label and label.kind))
 
 
 def place_strikes(term: Term, spot: float, convention: str) -> None:
@@ -101,14 +94,11 @@ def _log_strike(kind: str, size: float, deviation: float, adjusted: bool) -> flo
         return deviation**2 / 2 - sign * deviation * _NORMAL.inv_cdf(size) if 0 < size < 1 else None
 
     def excess(d: float) -> float:
-        return math.exp(-deviation * d - deviation**2 / 2) * math.erfc(-sign * d / math.sqrt(2)) / 2 - size
+        return math.exp(-deviation * d - deviation**2 / 2) * ndtr(sign * d) - size
 
     # A call's adjusted delta has a peak, where s·N(d₋) = n(d₋), and the market means the strike above it.
-    peak = _WIDEST
-    if sign > 0:
-        peak = brentq(
-            lambda d: deviation * math.erfc(-d / math.sqrt(2)) / 2 - _NORMAL.pdf(d), -_WIDEST - deviation, _WIDEST
-        )
+    ends = -_WIDEST - deviation, _WIDEST
+    peak = brentq(lambda d: deviation * ndtr(d) - _NORMAL.pdf(d), *ends) if sign > 0 else _WIDEST
     if excess(-_WIDEST) * excess(peak) >= 0:
         return None
     return -deviation * float(brentq(excess, -_WIDEST, peak, xtol=1e-13)) - deviation**2 / 2

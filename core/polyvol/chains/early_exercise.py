@@ -24,13 +24,12 @@ from polyvol.market import Dividend, Market
 _NODES = 16  # of one expiry: premiums are smooth in the strike, and each costs two American prices a pass
 # Parity with the premiums left in understates the rate, often below zero, where puts have no premium to take out.
 FIRST_RATE = 0.03
-_MOST_PASSES = 10
-_SETTLED, _ROUGHLY_SETTLED = 2e-6, 1e-4  # change in the log of a discount factor or a forward
+_MOST_PASSES = 12
+_SETTLED = 1e-5, 1e-4  # change in the log of a discount factor or a forward; the second is with a phase
 _NOISE, _NARROWEST = 0.15, 2e-4  # a mid's noise over its spread, and a single price's spread over the spot
 # On binomial chains with quarterly dividends that are not given, a slope is off by about this much times their yield.
 _BIAS_PER_YIELD, _HIGHEST_YIELD = 0.4, 0.05
 _FEEDBACK = 1.5  # a higher rate takes out more premium, which gives a higher rate: noise grows by about this
-_LARGEST_LEAP = 5.0  # in steps of the plain iteration
 _WIDEST_CARRY = 5.0
 _SMALLEST_DIVIDEND, _MOST_PAID = 1e-3, 0.5  # of the spot: one, and all together
 
@@ -60,17 +59,11 @@ class PairedChain:
     def american(self, stated: Floats | float, phase: float | None = None, first_rate: float = FIRST_RATE) -> Implied:
         """With a `phase` the passes may not settle, and the best one counts."""
         passes = [self._fit(self.quoted, np.where(np.isnan(stated), first_rate, stated))]
-        state = self._state(passes[0])
-        before: tuple[Floats, Floats] | None = None
         for _ in range(_MOST_PASSES):
-            bias = (
-                0 if self.today.dividends else _BIAS_PER_YIELD * np.clip(self.yield_of(passes[-1]), 0, _HIGHEST_YIELD)
-            )
-            passes.append(self._fit(self._without_premiums(state, phase), stated, bias, phase))
-            step = (following := self._state(passes[-1])) - state
-            if not np.abs(step).max() > (_SETTLED if phase is None else _ROUGHLY_SETTLED):
+            paid = 0.0 if self.today.dividends else np.clip(self.yield_of(passes[-1]), 0, _HIGHEST_YIELD)
+            passes.append(self._fit(self._without_premiums(passes[-1], phase), stated, _BIAS_PER_YIELD * paid, phase))
+            if not np.abs(self._state(passes[-1]) - self._state(passes[-2])).max() > _SETTLED[phase is not None]:
                 break
-            state, before = _leap(following, step, before), (following, step)
         found = passes[-1] if phase is None else min(passes[1:], key=lambda each: each.losses.sum())
         return found._replace(rate_error=_FEEDBACK * found.rate_error)
 
@@ -116,7 +109,8 @@ class PairedChain:
             start = end
         return replace(market, dividends=dividends)
 
-    def _without_premiums(self, state: Floats, phase: float | None) -> list[Pairs]:
+    def _without_premiums(self, implied: Implied, phase: float | None) -> list[Pairs]:
+        state = self._state(implied)
         (strike, difference, _, put), expiry = self._at_nodes(self.quoted)
         (forward, discount), time = np.exp(state[:, expiry]), self.times[expiry]
         is_call = strike >= forward
@@ -131,12 +125,3 @@ class PairedChain:
             premiums = np.interp(each.strike, strike[known], gap[known]) if known.any() else 0.0
             corrected.append(each._replace(difference=each.difference - premiums))
         return corrected
-
-
-def _leap(following: Floats, step: Floats, before: tuple[Floats, Floats] | None) -> Floats:
-    """A secant step (Anderson's mixing with one earlier pass): alone, the passes settle slowly."""
-    if before is None:
-        return following
-    change = step - before[1]
-    share = np.nan_to_num((step * change).sum() / (change * change).sum())
-    return following - np.clip(share, -_LARGEST_LEAP, 1) * (following - before[0])

@@ -5,7 +5,6 @@ Vendors have conventions of their own, so only a gap that is large and systemati
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from datetime import datetime, time, timedelta
 from statistics import NormalDist, median
 from typing import Any, NamedTuple
@@ -36,10 +35,9 @@ class Doubt(NamedTuple):
     trials: list[Trial]
 
 
-@dataclass
-class Verdict:
-    doubts: list[Doubt] = field(default_factory=list)
-    confirms_times: bool = False  # whether the file has vols or days to expiry, and they agree
+class Verdict(NamedTuple):
+    doubts: list[Doubt]
+    confirms_times: bool  # whether the file has vols or days to expiry, and they agree
 
 
 def check_reading(terms: list[Term], now: datetime | None, findings: Findings, *, rough_vols: bool) -> Verdict:
@@ -53,13 +51,9 @@ def check_reading(terms: list[Term], now: datetime | None, findings: Findings, *
 
 def _near_the_money(term: Term) -> list[tuple[Option, float]]:
     """The priced options within a standard deviation of the forward, each with its d₊."""
-    found = []
-    for option in term.options:
-        if option.our_vol and option.strike:
-            deviation = option.our_vol * math.sqrt(term.maturity)
-            if abs(moneyness := math.log(term.forward / option.strike)) < max(deviation, 0.01):
-                found.append((option, moneyness / deviation + deviation / 2))
-    return found
+    priced = [(each, each.our_vol * math.sqrt(term.maturity)) for each in term.options if each.our_vol and each.strike]
+    placed = ((option, deviation, math.log(term.forward / option.strike)) for option, deviation in priced)
+    return [(option, log / s + s / 2) for option, s, log in placed if abs(log) < max(s, 0.01)]
 
 
 def _vol_ratios(terms: list[Term]) -> list[tuple[Term, float]]:
@@ -84,18 +78,18 @@ def _check_vols(ratios: list[tuple[Term, float]], now: datetime | None, findings
         return
     term, ratio = off[0]
     shift = term.maturity * (ratio**2 - 1)  # the same price is the same vol·√T
-    explains = abs(shift) < _DAY and all(
-        abs(each / math.sqrt(max(1 + shift / other.maturity, 1e-9)) - 1) < _SHIFT_FIT for other, each in ratios
-    )
+    left = (each / math.sqrt(max(1 + shift / other.maturity, 1e-9)) - 1 for other, each in ratios)
+    explains = abs(shift) < _DAY and all(abs(each) < _SHIFT_FIT for each in left)
     if len(off) * 2 < len(ratios) and not explains:
         return
     if explains:
-        cause = f"Those would need maturities {_hours(shift)}: check valuation_time, its zone, and expiry_time"
+        hours = f"{abs(shift) / _DAY * 24:.1f} hours {'longer' if shift > 0 else 'shorter'}"
+        cause = f"Those would need maturities {hours}: check `valuation_time`, its zone, and `expiry_time`"
     elif term.source in ("spot", "rates") and 0.5 < ratio < 2:
-        cause = "The likely cause is the forward: check spot, rate, rate_unit and dividend_yield"
+        cause = "The likely cause is the forward: check `spot`, `rate`, `rate_unit` and `dividend_yield`"
     else:
         days = (term.maturity + shift) / _DAY
-        cause = f"Those would need {days:.4g} days: check the dates, maturity_unit and premium_in"
+        cause = f"Those would need {days:.4g} days: check the dates, `maturity_unit` and `premium_in`"
     message = f"At {term.maturity / _DAY:.4g} days, the prices give {ratio:.3g} times the file's own vols. {cause}."
     # One expiry's vols can be matched by any shift, so they only settle the hour of expiry, which the file lacks.
     is_settled = explains and (len(ratios) > 1 or findings.guessed_clocks == {"expiry_time"})
@@ -109,16 +103,14 @@ def _check_days(stated: list[tuple[Term, float]], now: datetime | None, findings
     if not stated:
         return
     (front, years), shifts = stated[0], [years - term.maturity for term, years in stated]
-    said = (
-        f"The file gives {years / _DAY:.4g} days to the expiry that its dates put {front.maturity / _DAY:.4g} days away"
-    )
+    said = f"The file gives {years / _DAY:.4g} days to an expiry that its dates put at {front.maturity / _DAY:.4g}"
     is_exact = any(abs(each / _DAY - round(each / _DAY)) > 0.01 for _, each in stated)
     is_constant = max(shifts) - min(shifts) < 1.5 / 24 * _DAY  # the clocks may change in between
     if is_exact and is_constant and _SHIFT_FIT * front.maturity < abs(shifts[0]) < _DAY and findings.guessed_clocks:
-        message = f"{said}. Check valuation_time and expiry_time."
+        message = f"{said}. Check `valuation_time` and `expiry_time`."
         yield Doubt("days_disagree", message, _clock_trials(shifts[0], now, findings))
     elif not any(_most_fit(stated, count) for count in _DAY_COUNTS):
-        message = f"{said}. Check valuation_time, date_order and maturity_unit."
+        message = f"{said}. Check `valuation_time`, `date_order` and `maturity_unit`."
         yield Doubt("days_disagree", message, _other_units(findings, "maturity_unit"))
 
 
@@ -134,7 +126,7 @@ def _check_deltas(terms: list[Term]) -> Iterator[Doubt]:
         cdf = NormalDist().cdf
         gap = median(abs(abs(each.delta or 0) - cdf(d if each.side == "call" else -d)) for each, d in near)
         if gap > _DELTA_GAP:
-            message = f"The file's deltas differ from those of its prices by about {gap:.2f}. Check spot and the sides."
+            message = f"The file's deltas differ from its prices' by about {gap:.2f}. Check `spot` and the sides."
             yield Doubt("deltas_disagree", message, [])
 
 
@@ -142,25 +134,18 @@ def _check_rates(terms: list[Term], findings: Findings) -> Iterator[Doubt]:
     """Against the expiry where parity is surest of the rate."""
     if known := [(term.parity_rate, term) for term in terms if term.parity_rate]:
         implied, term = min(known, key=lambda each: each[0].error)
-        used = -math.log(term.discount) / term.maturity
-        if abs(used - implied.value) > _RATE_GAP + 4 * implied.error:
-            message = (
-                f"The rate is {used:.2%}, but put-call parity gives {implied.value:.2%}. Check rate and rate_unit."
-            )
+        if abs(term.rate - implied.value) > _RATE_GAP + 4 * implied.error:
+            message = f"The rate is {term.rate:.2%}, but parity gives {implied.value:.2%}. Check `rate` or `rate_unit`."
             yield Doubt("rates_disagree", message, _other_units(findings, "rate_unit"))
 
 
 def _check_forwards(terms: list[Term]) -> Iterator[Doubt]:
-    stated = [
-        (term, term.parity_forward) for term in terms if term.source in ("file", "future") and term.parity_forward
-    ]
+    stated = [(each, each.parity_forward) for each in terms if each.source != "parity" and each.parity_forward]
     if (typical(abs(term.forward / implied - 1) for term, implied in stated) or 0) > _FORWARD_GAP:
         term, implied = max(stated, key=lambda each: abs(each[0].forward / each[1] - 1))
-        message = (
-            f"The file gives a forward of {term.forward:g} where put-call parity gives {implied:g}. If that column is "
-            'something else, leave it out with columns {"forward": ""}.'
-        )
-        yield Doubt("forwards_disagree", message, [])
+        cause = f"The file gives a forward of {term.forward:g} where put-call parity gives {implied:g}."
+        remedy = 'If that column is something else, leave it out with `columns` {"forward": ""}.'
+        yield Doubt("forwards_disagree", f"{cause} {remedy}", [])
 
 
 def _other_units(findings: Findings, *names: str) -> list[Trial]:
@@ -180,10 +165,5 @@ def _clock_trials(shift: float, now: datetime | None, findings: Findings) -> lis
         return [{"valuation_time": now, "expiry_time": f"{then:%H:%M}"}]
     if (now - step).date() != now.date():
         return []
-    return [
-        {"valuation_time": now - step} | ({"expiry_time": f"{now:%H:%M}"} if len(findings.guessed_clocks) > 1 else {})
-    ]
-
-
-def _hours(years: float) -> str:
-    return f"{abs(years) / _DAY * 24:.1f} hours {'longer' if years > 0 else 'shorter'}"
+    both = {"expiry_time": f"{now:%H:%M}"} if len(findings.guessed_clocks) > 1 else {}
+    return [{"valuation_time": now - step, **both}]

@@ -17,19 +17,10 @@ from polyvol.market import Curve, Market, accrual
 from polyvol.validation import PRICE, RATE
 
 NO_SPOT = "is needed: the file does not give the price of the underlying"
-_NO_RATE = "Too few strikes have both a call and a put to show the interest rate, so it is taken as 0. Give `rate`."
-_NO_RATE_OR_FORWARD = (
-    "The file has no forwards, no rate, and no strike with prices for both a call and a put, so the rate is taken as "
-    "0. Give rate and dividend_yield: a wrong forward shifts the smile."
-)
-_NO_YIELD = (
-    "The file has no forwards and no dividend yield or foreign rate, so that is taken as 0. Give dividend_yield, or "
-    "name its column: a wrong forward shifts the smile."
-)
 
-_STALEST = 0.02
+_STALEST = 0.02  # the largest gap between the spot and the options that is put down to time
 _WIDEST_CARRY = 20.0  # a forward or a discount factor further than exp(20) from par is a misread
-_ROUGH_RATE = 0.002  # a standard error with which a rate may be half a point off
+_ROUGH_RATE = 0.005 / 3  # a standard error with which a rate may be half a point off
 _SHORTEST_CARRY = 0.25  # years; a shorter expiry's carry is mostly the noise in the spot
 
 
@@ -38,30 +29,25 @@ def _usable(price: float | None) -> float | None:
 
 
 def stated_spot(listing: Listing, findings: Findings) -> float | None:
-    if given := findings.given("spot"):
-        return given
     column = typical(_usable(option.spot) for option in kept(listing.options))
     perpetual = typical(future.mid for future in kept(listing.futures) if future.expiry is None)
     spot = column or _usable(listing.titles.spot) or _usable(perpetual)
-    return spot and findings.settle("spot", spot, "file")
+    return findings.given("spot") or (spot and findings.settle("spot", spot, "file"))
 
 
 def take_stated_forwards(terms: list[Term], listing: Listing) -> None:
     futures = {future.expiry: future.mid for future in kept(listing.futures) if future.expiry}
     for term in terms:
-        if forward := _usable(term.stated("forward")):
-            term.forward, term.source = forward, "file"
-        elif forward := _usable(futures.get(term.expiry)):
-            term.forward, term.source = forward, "future"
+        stated = _usable(term.stated("forward"))
+        if forward := stated or _usable(futures.get(term.expiry)):
+            term.forward, term.source = forward, "file" if stated else "future"
 
 
 def spot_from_forwards(terms: list[Term], findings: Findings) -> float:
     """Where the file gives forwards the spot does not affect a fit. Otherwise it is the user's to give."""
     if front := next((term for term in terms if term.source), None):
-        message = (
-            f"The file has no spot, so its nearest forward, {front.forward:g}, stands in. Give spot to replace it."
-        )
-        findings.warn("spot_from_forward", message)
+        cause = f"The file has no spot, so its nearest forward, {front.forward:g}, stands in."
+        findings.warn("spot_from_forward", cause, "Give `spot` to replace it.")
         return findings.settle("spot", front.forward, "assumed")
     pairs = next((pairs for term in terms if (pairs := term.pairs()).strike.size), None)
     hint = ""
@@ -75,14 +61,13 @@ def settle_in_coin(terms: list[Term], today: Market, findings: Findings) -> Mark
 
     Coin earns no interest, so the discount factor is spot / F. Returns the market, at the spot that is used.
     """
-    style.settle_unpriced(terms, findings)
     for term in terms:
         pairs, term.discount = term.pairs(), 1.0
         if (near := pairs.where(np.abs(pairs.difference) < 0.5)).strike.size:
-            in_cash = near._replace(
-                difference=near.strike / (1 - near.difference) - near.strike, spread=near.spread * near.strike
-            )
+            gap = near.strike * near.difference / (1 - near.difference)
+            in_cash = near._replace(difference=gap, spread=near.spread * near.strike)
             _take_parity_forward(term, parity.fit_forward(in_cash, 1.0))
+    style.settle_unpriced(terms, findings)
     today = today if "spot" in findings.options else _in_step(terms, today, findings)
     _interpolate_forwards(terms, today)
     for term in terms:
@@ -116,13 +101,14 @@ def settle_in_cash(
     if not paired:
         style.settle_unpriced(terms, findings)
     # Beside the user's own rate, no yield means none, as in a Market. But a currency always has one.
-    needs_yield = "rate" not in findings.options or "delta_convention" in findings.values
-    if not has_forwards and not has_stated:
-        findings.warn("forwards_assumed", _NO_RATE_OR_FORWARD)
-    elif not has_forwards and not has_yield and needs_yield:
-        findings.warn("forwards_assumed", _NO_YIELD)
+    needs_yield = not has_yield and ("rate" not in findings.options or "delta_convention" in findings.values)
+    if not has_forwards and (needs_yield or not has_stated):
+        lacking = "no dividend yield or foreign rate" if has_stated else "no rate, nor calls beside puts"
+        remedy = f"Give {'`rate` and ' * (not has_stated)}`dividend_yield`: a wrong forward shifts the smile."
+        findings.warn("forwards_assumed", f"The file has no forwards and {lacking}, so 0 is used.", remedy)
     elif not has_stated and not any(term.parity_rate for term in terms) and any(term.is_priced for term in terms):
-        findings.warn("rate_assumed", _NO_RATE)
+        cause = "Too few strikes have both a call and a put to show the interest rate, so it is taken as 0."
+        findings.warn("rate_assumed", cause, "Give `rate`.")
     elif not has_stated and paired and error > _ROUGH_RATE and not findings.has_warned("dividends_needed"):
         message = f"Put-call parity gives the interest rate only as {rates[-1]:.1%} ± {2 * error:.1%}. Give `rate`."
         findings.warn("rough_rate", message)
@@ -136,23 +122,21 @@ def _take_parity_forward(term: Term, forward: parity.Estimate) -> None:
 
 
 def _in_step(terms: list[Term], today: Market, findings: Findings) -> Market:
-    """A larger gap between the spot and the options is no matter of minutes, and gets the warning spot_mismatch."""
-    if findings.is_assumed("spot") or not (
-        known := [term for term in terms if term.parity_forward and term.source != "file"]
-    ):
+    """At the spot at which the options were quoted."""
+    known = [term for term in terms if term.parity_forward and term.source != "file"]
+    if findings.is_assumed("spot") or not known:
         return today
     times, forwards, discounts, slack = table_of(known)
     paid, in_cash = curves.payouts(today, times, forwards, discounts), findings.values["premium_in"] == "currency"
     moved = curves.in_step(today, times, paid, slack[0], pays_cash=in_cash)
     if not 0 < abs(moved.spot / today.spot - 1) < _STALEST:
         return today
-    message = f"The options were quoted at a spot of {moved.spot:.6g}, not {today.spot:.6g}, unless a dividend is due. "
+    cause = f"The options were quoted at a spot of {moved.spot:.6g}, not {today.spot:.6g}, unless `dividends` are due."
     if "spot" in findings.options:
-        message += "The market's forwards move with your `spot`: give that one to match the quotes, or `dividends`."
+        findings.warn("stale_spot", cause, "The market's forwards follow your `spot`: give theirs to match the quotes.")
     else:
-        message += "That spot is used. Give `spot` to keep the file's, or `dividends`."
+        findings.warn("stale_spot", cause, "Theirs is used. Give `spot` to keep the file's.")
         findings.settle("spot", moved.spot, "inferred")
-    findings.warn("stale_spot", message)
     return moved
 
 
@@ -168,8 +152,7 @@ def _stated_rates(terms: list[Term], titles: Titles, findings: Findings) -> Floa
 
 def _interpolate_forwards(terms: list[Term], today: Market) -> None:
     """Between known forwards the log is linear in time, apart from the drops at cash dividends."""
-    known = [term for term in terms if term.source]
-    if not known:
+    if not (known := [term for term in terms if term.source]):
         return
     times = [term.maturity for term in known]
     carries = [math.log(term.forward / today.forward(term.maturity)) / term.maturity for term in known]
@@ -198,5 +181,5 @@ def _grow_forwards(terms: list[Term], today: Market, titles: Titles, findings: F
 
 def _exp(carry: float) -> float:
     if not abs(carry) <= _WIDEST_CARRY:
-        raise InvalidInput("rate", "and dividend_yield must be decimals, such as 0.04: these give absurd forwards")
+        raise InvalidInput("rate", "and `dividend_yield` must be decimals, such as 0.04: these give absurd forwards")
     return math.exp(carry)

@@ -1,21 +1,13 @@
 """From a file's tables to one listing, in which every sheet is accounted for."""
 
 from collections import Counter
-from dataclasses import fields, replace
+from dataclasses import fields
 from itertools import pairwise
 
 from polyvol.chains.files.table import Row, Table
 from polyvol.chains.findings import Findings
 from polyvol.chains.layouts import headings
-from polyvol.chains.layouts.header import (
-    HEADER_SEARCH_ROWS,
-    SAMPLE_ROWS,
-    STRIKES,
-    Header,
-    find_header,
-    sections,
-    with_blank_header,
-)
+from polyvol.chains.layouts.header import HEADER_SEARCH_ROWS, STRIKES, Header, find_header, sections, with_blank_header
 from polyvol.chains.layouts.matrix import melt_matrices
 from polyvol.chains.layouts.roles import find_roles
 from polyvol.chains.layouts.rows import read_rows
@@ -40,6 +32,7 @@ def list_options(tables: list[Table], findings: Findings, limits: ReadLimits, ch
     listings, title_sheets, unread = [], [], []
     for table in tables:
         checkpoint()
+        findings.unsaved = findings.unsaved or table.unsaved
         if chosen and table.name != chosen:
             unread.append(_sheet_entry(table, "other_sheet", f"Only the sheet {chosen} is read."))
         elif read := _read_table(table, findings, limits, checkpoint):
@@ -53,7 +46,7 @@ def list_options(tables: list[Table], findings: Findings, limits: ReadLimits, ch
     _check_named_columns(findings)
     whole = _merged(listings + title_sheets)
     whole.unread_sheets = unread
-    limits.check_options(len(whole.options))
+    limits.check("options", len(whole.options))
     return whole
 
 
@@ -64,16 +57,12 @@ def _read_table(table: Table, findings: Findings, limits: ReadLimits, checkpoint
     wanted = findings.given("columns") or {}
     table = with_blank_header(table, wanted)
     if header := find_header(table, wanted):
-        limits.check_options((len(table.rows) - header.index - 1) * len(header.sides))
+        limits.check("options", (len(table.rows) - header.index - 1) * len(header.sides))
         listings = [read_rows(*section, findings, checkpoint) for section in sections(table, header)]
         _record(header, findings)
     else:
         melted = ((each, find_header(each, {})) for each in melt_matrices(table, findings, limits))
-        listings = [
-            replace(read_rows(each, found, findings, checkpoint), layout="vol_matrix")
-            for each, found in melted
-            if found
-        ]
+        listings = [read_rows(each, found, findings, checkpoint, "vol_matrix") for each, found in melted if found]
     for listing in listings:
         vars(listing.titles).update(table.market)
     return listings
@@ -85,7 +74,7 @@ def _record(header: Header, findings: Findings) -> None:
     # Several expiries side by side repeat the headings of the quotes.
     repeats = Counter(name for name in header.names if role_of(name) in VALUES - {"vol"}).most_common(1)
     if repeats and repeats[0][1] > len(header.sides):
-        message = f"There are {repeats[0][1]} columns headed {repeats[0][0]}, and not all are read. See reading."
+        message = f"{repeats[0][1]} columns are headed {repeats[0][0]}, and not all are read. Choose in `columns`."
         findings.warn("unread_columns", message)
 
 
@@ -140,15 +129,12 @@ def _check_named_columns(findings: Findings) -> None:
 
 def _refuse_without_table(tables: list[Table], findings: Findings) -> None:
     """Say all that the likeliest header lacks."""
-    candidates = [
-        (row, below, table)
-        for table in tables
-        for row, below in pairwise([*table.rows[:HEADER_SEARCH_ROWS], *table.rows[-1:]])
-    ]
+    heads = ((table, [*table.rows[:HEADER_SEARCH_ROWS], *table.rows[-1:]]) for table in tables)
+    candidates = [(row, below, table) for table, rows in heads for row, below in pairwise(rows)]
     row, _, table = max(candidates, key=lambda each: _likelihood(*each[:2]), default=(Row(0, []), None, Table([])))
     wanted = findings.options.get("columns", {})
     named = headings.locate(wanted, row.cells)
-    body = [each for each in table.rows[: HEADER_SEARCH_ROWS + SAMPLE_ROWS] if each.number > row.number]
+    body = [each for each in table.rows if each.number > row.number]
     known = find_roles(row.cells[:_WIDEST_ROW], body, named, ruled_out(wanted))
     columns = {role: places[0] for role, places in known.items() if role != "vol"}
     headings.record(findings, row.cells[:_WIDEST_ROW], columns, [])
@@ -167,7 +153,7 @@ def _refuse_without_table(tables: list[Table], findings: Findings) -> None:
     ):
         if not stated and option not in findings.options:
             unless = ", unless the maturities are in years or tenors" * (option == "valuation_time")
-            findings.need(option, f"is needed, as an option or as a field of columns{unless}")
+            findings.need(option, f"is needed, as an option or as a field of `columns`{unless}")
     raise findings.refusal()
 
 

@@ -103,6 +103,10 @@ def kept(options: list[Option]) -> list[Option]:
     return [option for option in options if not option.reason]
 
 
+def mid_of(bid: float | None, ask: float | None) -> float | None:
+    return (bid + ask) / 2 if bid and ask else None
+
+
 def typical(values: Iterable[float | None]) -> float | None:
     known = [value for value in values if value is not None]
     return median(known) if known else None

@@ -1,14 +1,17 @@
 """What the user can tell the reader, and how much it will read."""
 
+import json
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, Literal, TypedDict, get_args, get_origin
 
 from polyvol.chains.text.columns import FIELDS, role_of_field
-from polyvol.chains.text.dates import parse_clock, parse_tenor
+from polyvol.chains.text.dates import may_be_years, parse_clock, parse_tenor
 from polyvol.errors import InvalidInput
 from polyvol.market import Dividend, parse_date
+from polyvol.market.dividends import check_dividends, parse_dividends
 from polyvol.validation import PRICE, RATE, Range, check_choice, check_type
 
 DateOrder = Literal["day_first", "month_first", "year_first"]
@@ -38,12 +41,12 @@ class ReadOptions(TypedDict, total=False):
     valuation_time: date | str
     rate: float
     dividend_yield: float
-    dividends: Sequence[Dividend]
-    expiry: date | str
+    dividends: Sequence[Dividend] | str
+    expiry: date | str | float
     expiry_time: str
     underlying: str
     sheet: str
-    columns: Mapping[str, str]
+    columns: Mapping[str, str] | str
     date_order: DateOrder
     decimal: DecimalMark
     vol_unit: Unit
@@ -66,10 +69,8 @@ def checked(options: Mapping[str, Any]) -> dict[str, Any]:
     for name in options.keys() - ReadOptions.__annotations__.keys():
         raise InvalidInput(name, f"is not an option. The options are {', '.join(ReadOptions.__annotations__)}")
     empty = (str, Mapping, list, tuple)
-    given = {
-        name: value for name, value in options.items() if (value if isinstance(value, empty) else value is not None)
-    }
-    return {name: _checked(name, value) for name, value in given.items()}
+    given = (each for each in options.items() if (each[1] if isinstance(each[1], empty) else each[1] is not None))
+    return {name: _checked(name, value) for name, value in given}
 
 
 def _checked(name: str, value: Any) -> Any:
@@ -80,18 +81,38 @@ def _checked(name: str, value: Any) -> Any:
     elif name == "valuation_time":
         return _moment(name, value)
     elif name == "expiry":
-        parts = [part.strip() for part in value.split(",")] if isinstance(value, str) else [value]
-        return [part if parse_tenor(part) else _moment(name, part).isoformat() for part in parts]
+        return _expiries(value.split(",") if isinstance(value, str) else value if isinstance(value, list) else [value])
     elif name == "columns":
+        value = parse_columns(value) if isinstance(value, str) else value
         check_type(name, value, Mapping, "a mapping from fields to headings")
         return {_role(field): str(heading or "") for field, heading in value.items()}
     elif name == "dividends":
-        check_type(name, value, (list, tuple), "a list of Dividend")
+        return parse_dividends(value) if isinstance(value, str) else check_dividends(value)
     else:
         check_type(name, value, str, "text")
         if name == "expiry_time" and parse_clock(value) is None:
             raise InvalidInput(name, "must be a time of day, such as 16:00, 08:00Z or 16:00 America/New_York")
     return value
+
+
+def parse_columns(text: str) -> dict[str, str]:
+    try:
+        if text.lstrip().startswith("{"):
+            return json.loads(text)
+        pairs = (re.split("[:=]", part, maxsplit=1) for part in re.split(r",(?= ?\w+[:=])", text))
+        return {field.strip(): heading for field, heading in pairs}
+    except (ValueError, RecursionError):
+        raise InvalidInput("columns", 'must be like strike:K,bid:B or {"strike": "K", "bid": "B"}') from None
+
+
+def _expiries(parts: list[Any]) -> list[str]:
+    """Dates and tenors as text. Bare numbers are years, unless they look more like days or months."""
+    texts = [str(part).strip() for part in parts]
+    bare = {text: float(text) for text in texts if re.fullmatch(r"\d{1,4}(\.\d*)?|\.\d+", text)}
+    if not may_be_years(bare.values()):
+        raise InvalidInput("expiry", "must give a unit with such numbers, as in 30D, 6M or 10Y")
+    texts = [f"{bare[text]:.9g}Y" if text in bare else text for text in texts]
+    return [text if parse_tenor(text) else _moment("expiry", text).isoformat() for text in texts]
 
 
 def _moment(name: str, value: object) -> date:
@@ -116,27 +137,18 @@ class ReadLimits:
     options: int = 10_000_000
     expiries: int = 10_000
 
-    def check_bytes(self, count: int) -> None:
-        _check(count, self.unpacked_bytes, "bytes once unpacked", "unpacked_bytes")
-
-    def check_options(self, count: int) -> None:
-        _check(count, self.options, "options", "options")
+    def check(self, limit: Literal["unpacked_bytes", "options", "expiries"], count: int) -> None:
+        if count > (most := getattr(self, limit)):  # reading stops here, so the full count is not known
+            raise LimitExceeded(limit, f"{most:,} {limit.replace('unpacked_bytes', 'bytes once unpacked')}")
 
     def check_cells(self, count: int) -> None:
-        _check(count, _CELLS_PER_OPTION * self.options, f"cells, at {_CELLS_PER_OPTION} for each option", "options")
-
-    def check_expiries(self, count: int) -> None:
-        _check(count, self.expiries, "expiries", "expiries")
+        if count > (most := _CELLS_PER_OPTION * self.options):
+            raise LimitExceeded("options", f"{most:,} cells, at {_CELLS_PER_OPTION} for each option")
 
 
 class LimitExceeded(InvalidInput):
     """`limit` is the field of ReadLimits that the file is past."""
 
-    limit = ""
-
-
-def _check(count: int, most: int, what: str, limit: str) -> None:
-    if count > most:  # reading stops here, so the full count is not known
-        error = LimitExceeded("file", f"has more than the limit of {most:,} {what}")
-        error.limit = limit
-        raise error
+    def __init__(self, limit: str, most: str) -> None:
+        super().__init__("file", f"has more than the limit of {most}")
+        self.limit, self.args = limit, (limit, most)

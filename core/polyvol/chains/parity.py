@@ -46,13 +46,12 @@ def rough_forward(pairs: Pairs) -> float:
 
 def fit_discount(pairs: Pairs) -> Estimate | None:
     """Minus the slope of the parity line, by a Theil-Sen start and reweighted least squares."""
-    count = pairs.strike.size
-    if count < 3:
+    if (count := pairs.strike.size) < 3:
         return None
     x, y = pairs.strike - pairs.strike.mean(), pairs.difference
-    some = np.argsort(x)[:: count // _START_PAIRS + 1]
-    left, right = (some[index] for index in np.triu_indices(some.size, 1))
-    slope = float(np.median((y[right] - y[left]) / (x[right] - x[left])))
+    some = slice(None, None, count // _START_PAIRS + 1)
+    left, right = np.triu_indices(x[some].size, 1)
+    slope = float(np.median((y[some][right] - y[some][left]) / (x[some][right] - x[some][left])))
     level = _median(y - slope * x)
     for _ in range(5):
         weights, noise = _biweights(y - level - slope * x, pairs)
@@ -96,10 +95,9 @@ def _widths(pairs: Pairs) -> Floats:
 
 
 def rate_of(maturity: float, discount: Estimate | None) -> Estimate | None:
-    if discount is None or not discount.value > 0:
-        return None
-    rate = -math.log(discount.value) / maturity
-    return Estimate(rate, discount.error / discount.value / maturity) if abs(rate) < _WIDEST_RATE else None
+    if discount and discount.value > 0 and abs(rate := -math.log(discount.value) / maturity) < _WIDEST_RATE:
+        return Estimate(rate, discount.error / discount.value / maturity)
+    return None
 
 
 def without_wings(pairs: Pairs) -> Pairs:

@@ -42,18 +42,9 @@ def read_chain(
         return attempt(tables, Findings(given, trial), bounds, checkpoint)
 
     best = _improved(read, *_first(read))
-    findings = best.findings
     for doubt in best.verdict.doubts:
-        findings.warn(doubt.code, doubt.message)
-    if not best.verdict.confirms_times:
-        cautions.check_maturities(best.terms, findings)
-        cautions.check_vol_level(best.terms, findings)
-    cautions.check_rates(best.terms, findings)
-    cautions.check_moneyness(best.terms, findings)
-    cautions.check_spots(best.terms, findings)
-    cautions.check_smiles(best.terms, findings)
-    cautions.check_dropped(best.listing.options, findings)
-    cautions.check_unused(findings)
+        best.findings.warn(doubt.code, doubt.message)
+    cautions.check_result(best.terms, best.listing.options, best.findings, confirms_times=best.verdict.confirms_times)
     return chain_of(best)
 
 
@@ -78,9 +69,7 @@ def _first(read: Callable[[Trial], Attempt]) -> tuple[Attempt, Trial]:
     except ChainRefused as refusal:
         if not refusal.faults.keys() <= _SETTLED_BY_EVIDENCE:
             raise
-        trials = [
-            dict(zip(refusal.faults, each, strict=True)) for each in product(*map(CHOICES.__getitem__, refusal.faults))
-        ]
+        trials = [dict(each) for each in product(*(product([name], CHOICES[name]) for name in refusal.faults))]
         agreeing = [(each, trial) for each, trial in _tried(read, trials) if each.verdict.confirms_times]
         if len(agreeing) != 1:
             raise
@@ -95,10 +84,8 @@ def _improved(read: Callable[[Trial], Attempt], first: Attempt, settled: Trial) 
             is_checked = each.verdict.confirms_times or doubt.code == "rates_disagree"
             if is_checked and left <= {other.code for other in first.verdict.doubts} - {doubt.code}:
                 changed = {name: value for name, value in trial.items() if first.findings.values.get(name) != value}
-                listed = " and ".join(f"{name} {value}" for name, value in changed.items())
-                each.findings.warn(
-                    "reading_inferred", f"The file agrees with itself only with {listed}, so that is used."
-                )
+                listed = " and ".join(f"`{name}` {value}" for name, value in changed.items())
+                each.findings.warn("reading_inferred", f"The file agrees with itself only with {listed}, as now read.")
                 each.findings.sources |= {name: first.findings.sources[name] for name in trial.keys() - changed.keys()}
                 return each
     return first

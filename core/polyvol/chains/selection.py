@@ -2,20 +2,20 @@
 
 import math
 from bisect import bisect
+from dataclasses import astuple
+from typing import Any
 
 import numpy as np
 
 from polyvol.calibration.quotes import Quotes
 from polyvol.calibration.screening import REASONS, market_fault, screen, sides_inferred
-from polyvol.chains.curves import market_through
 from polyvol.chains.findings import Findings
 from polyvol.chains.listing import Option, kept
-from polyvol.chains.terms import Term
+from polyvol.chains.terms import Term, table_of
 from polyvol.checkpoint import Checkpoint
-from polyvol.market import Market, accrual
+from polyvol.market import Market
 from polyvol.validation import PRICE
 
-_WILD_CARRY = 0.5  # rate × time
 _FEWEST_MARKETS = 0.05  # as a share of the options that have traded
 _FILLERS = (1e-5, *(1e-5 + (1 - 1e-5) / 2**halvings for halvings in range(10, 0, -1)))
 _FILLER_ROUNDING = 6e-7  # six decimals tell 0.500005 from a vol of 50%
@@ -99,52 +99,28 @@ def choose_quotes(terms: list[Term], market: Market, findings: Findings, checkpo
                 option.implied_vol = None
                 option.price = option.price if option.bid is None else None
     if count := sum(option.mid is not None and not option.side for term in terms for option in kept(term.options)):
-        advice = 'columns to be sure, such as {"call_bid": "Bid", "call_ask": "Ask"} or {"put_price": "Last"}'
-        findings.notices.append(sides_inferred(count, advice))
+        advice = '`columns` to be sure, such as {"call_bid": "Bid", "call_ask": "Ask"} or {"put_price": "Last"}'
+        findings.warn(*astuple(sides_inferred(count, advice)))
     if not any(option.implied_vol for term in terms for option in kept(term.options)):
-        findings.forget("vol_unit")
-    if findings.values["exercise"] == "american":
-        _screen_americans(terms, market, checkpoint)
-    else:
-        _drop_uninvertible(terms, market, "european")
+        findings.values.pop("vol_unit", None)  # it was settled early, and plays no part
+    exercise = findings.values["exercise"]
+    for term in terms if exercise == "american" else ():
+        _drop_in_the_money(term, priced_only=True)  # there an American at its exercise value is no fault
+    _drop_uninvertible(terms, market, exercise, checkpoint)
     for term in terms:
         _drop_in_the_money(term)
 
 
-def _screen_americans(terms: list[Term], market: Market, checkpoint: Checkpoint) -> None:
-    """Each expiry under flat curves, which is several times cheaper, unless its own curve could change the verdict."""
-    uneven = []
-    for term in terms:
-        checkpoint()
-        _drop_in_the_money(term, priced_only=True)  # there an American at its exercise value is no fault
-        flat = market_through(market, *np.array([[term.maturity], [term.forward], [term.discount]]))
-        if any(
-            abs(accrual(curve, term.maturity)[0]) > _WILD_CARRY for curve in (flat.rate, flat.dividend_yield)
-        ) or any((option.strike >= term.forward) != (option.side == "call") for option in kept(term.options)):
-            uneven.append(term)
-        else:
-            _drop_uninvertible([term], flat, "american")
-    _drop_uninvertible(uneven, market, "american")
-
-
-def _drop_uninvertible(terms: list[Term], market: Market, exercise: str) -> None:
-    live = [(term, option) for term in terms for option in kept(term.options)]
-    if not live:
+def _drop_uninvertible(terms: list[Term], market: Market, exercise: str, checkpoint: Checkpoint) -> None:
+    if not (live := [option for term in terms for option in kept(term.options)]):
         return
-    values = {
-        name: [getattr(option, name) for _, option in live] for name in ("strike", "implied_vol", "price", "bid", "ask")
-    }
-    screened = screen(
-        market,
-        Quotes(
-            maturity=[term.maturity for term, _ in live],
-            forward=[term.forward for term, _ in live],
-            side=[option.side or None for _, option in live],
-            exercise=exercise,
-            **values,
-        ),
-    )
-    for (_, option), reason, is_call, vol in zip(live, screened.reason, screened.is_call, screened.vol, strict=True):
+    names = ("strike", "implied_vol", "price", "bid", "ask")
+    values: dict[str, Any] = {name: [getattr(option, name) for option in live] for name in names}
+    maturity, forward = np.repeat(table_of(terms)[:2], [len(kept(term.options)) for term in terms], axis=1)
+    side = [option.side or None for option in live]
+    quotes = Quotes(maturity=maturity, forward=forward, side=side, exercise=exercise, **values)
+    screened = screen(market, quotes, checkpoint)
+    for option, reason, is_call, vol in zip(live, screened.reason, screened.is_call, screened.vol, strict=True):
         if option.mid is not None:
             option.side, option.our_vol = "call" if is_call else "put", float(vol) if 0 < vol < math.inf else None
         if reason:

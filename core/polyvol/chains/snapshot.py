@@ -1,14 +1,15 @@
 """Narrow a listing to one underlying at one time."""
 
+import re
 from collections import Counter, defaultdict
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from polyvol.chains import venues
 from polyvol.chains.findings import Findings
 from polyvol.chains.listing import Listing, Moment, Option, kept, typical
 from polyvol.chains.text.dates import day_of, fixed
 
-_SNAPSHOT_SECONDS = 12 * 3600  # quote times further apart belong to different days
+_SNAPSHOT = timedelta(hours=12)  # quote times further apart belong to different days
 _MOST_STALE = 0.2  # a smaller share of older quotes is the illiquid options, and not another day's chain
 _MOST_REPEATED = 0.25  # a larger share of options quoted at several times makes the file a series of snapshots
 _SAME_QUOTE, _SAME_SPOT = 0.005, 0.05  # relative differences between sheets that describe one market
@@ -25,23 +26,34 @@ def share_venue(listing: Listing) -> None:
 
 def keep_one_underlying(listing: Listing, findings: Findings) -> None:
     options = [option for option in kept(listing.options) if option.root]
-    counts = Counter(venues.underlying_of(option.root) for option in options)
-    # After a split or a merger, the adjusted contracts trade under the old root and a digit.
-    names = [name for name, _ in counts.most_common() if not (name[-1].isdigit() and name[:-1] in counts)]
-    if not names:
+    if not options:
         return
-    listed, chosen = ", ".join(sorted(names[:8])), names[0]
-    if not (wanted := findings.given("underlying")):
-        findings.settle("underlying", chosen, "file")
-        if len(names) > 1:
-            findings.need("underlying", f"is needed: the file has options on {listed}")
-    elif (name := venues.underlying_of(wanted.upper().lstrip("^$"))) in counts:
-        chosen = name
-    else:
+    wanted = venues.underlying_of((findings.given("underlying") or "").upper().lstrip("^$"))
+    family = _families(options, wanted)
+    counts = Counter(family[option.root] for option in options)
+    names = [name for name, _ in counts.most_common() if not (name[-1].isdigit() and name[:-1] in counts)]
+    listed = ", ".join(sorted(names[:8])) + f" and {len(names) - 8} more" * (len(names) > 8)
+    chosen = wanted if wanted in counts else findings.settle("underlying", names[0], "file")
+    if wanted and wanted != chosen:
         findings.need("underlying", f"must be one of those in the file: {listed}")
+    elif not wanted and len(names) > 1:
+        findings.need("underlying", f"is needed: the file has options on {listed}")
     for option in options + listing.futures:
-        if venues.underlying_of(option.root) != chosen:
+        if family.get(option.root, option.root) != chosen:
             option.drop("other_underlying", f"The option is on {option.root}, not {chosen}.")
+
+
+def _families(options: list[Option], wanted: str) -> dict[str, str]:
+    """The underlying of each root. One that ends in a digit is a weekly's if its expiries are all its own.
+
+    Otherwise it is a contract that was adjusted after a split or a merger.
+    """
+    stems = {o.root: re.sub(r"(?<=[A-Z])[1-5]$", "", o.root) for o in options}
+    listed = {(option.root, option.expiry) for option in options}
+    counts = Counter((stems[root], expiry) for root, expiry in listed)
+    apart = {wanted} | {root for root, expiry in listed if counts[stems[root], expiry] > 1}
+    kin = Counter(stems.values())
+    return {r: venues.underlying_of(r if r in apart or kin[stem] == 1 else stem) for r, stem in stems.items()}
 
 
 def keep_one_time(options: list[Option], wanted: Moment | None, findings: Findings) -> Moment | None:
@@ -52,18 +64,14 @@ def keep_one_time(options: list[Option], wanted: Moment | None, findings: Findin
     instants = {time: fixed(time) for time in {option.time for option in timed} if time}
     last = max(instants, key=instants.__getitem__)
     days = {day_of(time) for time in instants}
-    older = {
-        time for time, instant in instants.items() if (instants[last] - instant).total_seconds() > _SNAPSHOT_SECONDS
-    }
+    older = {time for time, instant in instants.items() if instants[last] - instant > _SNAPSHOT}
     if older:
         is_history = sum(option.time in older for option in timed) > _MOST_STALE * len(timed)
         day = day_of(wanted) if wanted and is_history else day_of(last)
         if is_history and (wanted is None or day not in days):
-            findings.need(
-                "valuation_time",
-                f"must choose a day of the file, which has quotes from {min(days)} to {max(days)}"
-                '. If those are the last trades, leave them out with columns {"valuation_time": ""}',
-            )
+            reason = f"must choose a day of the file, which has quotes from {min(days)} to {max(days)}"
+            remedy = 'If those are the last trades, leave them out with `columns` {"valuation_time": ""}'
+            findings.need("valuation_time", f"{reason}. {remedy}")
             day = day_of(last)
         for option in timed:
             if option.time and (day_of(option.time) != day if is_history else option.time in older):
@@ -82,9 +90,7 @@ def _keep_one_snapshot(
         if len({(instant, option.contract) for instant, option in timed}) > contracts * (1 + _MOST_REPEATED):
             span = f"from {instants[0].isoformat()} to {chosen.isoformat()}"
             if not isinstance(wanted, datetime):
-                findings.warn(
-                    "several_times", f"The file has quotes {span}. The last are read: valuation_time chooses."
-                )
+                findings.warn("several_times", f"The last of the quotes {span} are read. `valuation_time` chooses.")
             elif earlier := [instant for instant in instants if instant <= fixed(wanted)]:
                 chosen = earlier[-1]
             else:

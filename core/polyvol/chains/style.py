@@ -43,11 +43,8 @@ def explain(chain: PairedChain, stated: Floats, terms: list[Term], findings: Fin
     rivals = [each for each in readings if _lead(best, each) < _LEANING]
     is_spoiled = _spread([readings[0], *rivals]) > _SAME_RATE or chain.yield_of(best) > _HEAVY_YIELD
     if (is_spoiled or best.rates[-1] <= 0) and not chain.today.dividends and np.isnan(stated).any():
-        message = (
-            "Cash dividends change when these options are exercised, and are only estimated, so the rate of "
-            f"{best.rates[-1]:.1%} may be off by half a point or more. Give `dividends`, or `rate`."
-        )
-        findings.warn("dividends_needed", message)
+        cause = f"Cash dividends are only estimated, so the rate of {best.rates[-1]:.1%} may be off by half a point."
+        findings.warn("dividends_needed", cause, "Give `dividends`, or `rate`.")
     return best if np.isnan(stated).all() else best._replace(forwards=chain.american(stated, best.phase).forwards)
 
 
@@ -65,9 +62,8 @@ def _as_americans(chain: PairedChain, european: Implied | None) -> list[Implied]
 
 def settle_unpriced(terms: list[Term], findings: Findings) -> None:
     """Where parity has no say: the quotes are vols, or have no pairs, or are in coin."""
-    rate = -math.log(terms[-1].discount) / terms[-1].maturity if terms[-1].discount > 0 else 0.0
     american, source = _known(terms, findings)
-    _settle(american, "venue" if american and source == "assumed" else source, rate, terms, findings)
+    _settle(american, "venue" if american and source == "assumed" else source, terms[-1].rate, terms, findings)
 
 
 def _known(terms: list[Term], findings: Findings) -> tuple[bool, Source]:
@@ -92,11 +88,8 @@ def _settle(american: bool, source: Source, rate: float, terms: list[Term], find
     if "dividends" not in findings.options:
         advice.append("Cash dividends count as a yield, which misses the early exercise of calls: give `dividends`.")
     if source == "assumed" and (matters or american):
-        message = (
-            f"The options are read as {style.title()}, but the file does not settle that, and it changes their vols "
-            "and rates. Those on shares are mostly American, and those on indices European. Give `exercise`."
-        )
-        findings.warn("exercise_assumed", message)
+        cause = f"The options are only taken to be {style.title()}, and their vols and rates depend on it."
+        findings.warn("exercise_assumed", cause, "Give `exercise`: shares are mostly American, and indices European.")
     elif american and advice and source != "given":
         findings.warn("likely_american", " ".join(advice))
 

@@ -32,13 +32,14 @@ class Term:
     parity_rate: parity.Estimate | None = None
 
     def pairs(self) -> parity.Pairs:
-        sides = {(option.side, option.strike): option for option in kept(self.options) if option.mid is not None}
-        rows = [
-            (strike, (call.mid or 0) - (put.mid or 0), call.spread + put.spread, put.mid)
-            for (side, strike), call in sides.items()
-            if side == "call" and (put := sides.get(("put", strike)))
-        ]
+        puts = {option.strike: option for option in kept(self.options) if option.side == "put"}
+        both = ((call, puts.get(call.strike)) for call in kept(self.options) if call.side == "call")
+        rows = [(c.strike, c.mid - p.mid, c.spread + p.spread, p.mid) for c, p in both if p and c.mid and p.mid]
         return parity.Pairs(*np.array(sorted(rows), dtype=np.float64).reshape(-1, 4).T)
+
+    @property
+    def rate(self) -> float:
+        return -math.log(self.discount) / self.maturity
 
     @property
     def is_priced(self) -> bool:
@@ -70,16 +71,9 @@ def group_by_maturity(options: list[Option], calendar: Market, findings: Finding
             terms.setdefault(maturity, Term(expiry, maturity)).options.append(option)
     if isinstance(now := calendar.valuation_time, date):
         if not terms and max(years.values(), default=1) <= 1e-9:
-            findings.refuse(
-                "valuation_time", f"must be before the expiries, but every option had expired by {now.isoformat()}"
-            )
-        today = any(
-            isinstance(expiry, date) and day_of(expiry) == day_of(now) and left <= 0 for expiry, left in years.items()
-        )
-        if today and findings.guessed_clocks:
-            message = (
-                "Options that expire on the valuation date are left out, since a bare date leaves them no time. Give "
-                f"{' and '.join(sorted(findings.guessed_clocks, reverse=True))} with the time of day to keep them."
-            )
-            findings.warn("expires_today", message)
+            findings.refuse("valuation_time", f"is too late: every option had expired by {now.isoformat()}")
+        expired = {day_of(expiry) for expiry, left in years.items() if isinstance(expiry, date) and left <= 0}
+        if day_of(now) in expired and findings.guessed_clocks:
+            cause = "Options that expire on the valuation date are left out, since a bare date leaves them no time."
+            findings.warn("expires_today", cause, f"Give {findings.clocks_to_give} with the time of day to keep them.")
     return [terms[maturity] for maturity in sorted(terms)]

@@ -24,8 +24,8 @@ _CHEAPEST_AT_THE_MONEY = 5e-5  # of the spot: a vol of 1% for an hour
 
 
 def scale_as_given(options: list[Option], findings: Findings) -> None:
-    if (scalable := _scalable(options)) and (scale := findings.given("strike_scale")):
-        _scale_strikes(scalable, scale)
+    if _scalable(options) and (scale := findings.given("strike_scale")):
+        _scale_strikes(options, scale)
     if any(option.mid or option.last for option in options) and (scale := findings.given("premium_scale")):
         for option in options:
             option.scale_premiums(scale)
@@ -35,28 +35,21 @@ def settle_units(terms: list[Term], options: list[Option], spot: float, findings
     """Bring the strikes to the spot's units. Returns whether the premiums are in units of the underlying."""
     slope = parity_slope(terms)
     if slope is not None and slope < -0.5:
-        findings.refuse(
-            "file", "has calls that rise with the strike and puts that fall: are the two swapped? Name them in columns"
-        )
+        findings.refuse("file", "has calls that rise with the strike: are they swapped with the puts? See `columns`")
     live = kept(options)
     strikes = [option.strike for option in live if option.strike]
-    if _scalable(live) and "strike_scale" not in findings.options:
-        scale = _strike_scale(strikes, spot, slope, findings)
-        _scale_strikes(_scalable(options) if scale != 1 else [], scale)
+    if is_open := bool(_scalable(live)) and "strike_scale" not in findings.options:
+        _scale_strikes(options, scale := _strike_scale(strikes, spot, slope, findings))
         strikes, slope = [option.strike for option in live if option.strike], slope and slope / scale
     priced = [option for option in live if option.mid is not None]
-    is_open = not priced and bool(_scalable(live)) and "strike_scale" not in findings.options
-    _check_strikes(strikes or [spot], spot, findings, may_be_relative=is_open)
+    _check_strikes(strikes or [spot], spot, findings, may_be_relative=is_open and not priced)
     if not priced:
         return False
     unit = findings.given("premium_in") or _premium_unit(priced, spot, slope, findings)
     level = spot if unit == "underlying" else 1.0
     if slope is not None and not _SLOPES[0] < slope * level < _SLOPES[1]:
-        reason = (
-            f"has premiums and strikes in different units: call − put moves {slope:.3g} per unit of strike, and not "
-            "about 1. Give premium_scale, strike_scale or premium_in"
-        )
-        findings.refuse("file", reason)
+        reason = f"has premiums and strikes in different units: call − put moves {slope:.3g} per unit of strike, not 1"
+        findings.refuse("file", reason, "Give `premium_scale`, `strike_scale` or `premium_in`")
     return unit == "underlying"
 
 
@@ -70,7 +63,7 @@ def _scalable(options: list[Option]) -> list[Option]:
 
 
 def _scale_strikes(options: list[Option], scale: float) -> None:
-    for option in options:
+    for option in _scalable(options) if scale != 1 else ():
         option.strike = scaled(option.strike, scale)
 
 
@@ -84,10 +77,8 @@ def _strike_scale(strikes: list[float], spot: float, slope: float | None, findin
         if slope is not None and is_about_one(slope / scale):
             return findings.settle("strike_scale", scale, "inferred")
         if slope is None and scale == _STRIKE_SCALES[0] and low * scale / _NEAR < spot < high * scale * _NEAR:
-            message = (
-                f"The strikes are about 1,000 times the spot, {spot:g}, and are divided by 1,000. Give strike_scale."
-            )
-            findings.warn("strike_scale_assumed", message)
+            cause = f"The strikes are about 1,000 times the spot, {spot:g}, and are divided by 1,000."
+            findings.warn("strike_scale_assumed", cause, "Give `strike_scale`.")
             return findings.settle("strike_scale", scale, "assumed")
     return findings.settle("strike_scale", 1.0, "inferred")
 
@@ -97,8 +88,8 @@ def _check_strikes(strikes: list[float], spot: float, findings: Findings, *, may
     low, high, middle = min(strikes), max(strikes), median(strikes)
     par = next((each for each in _RELATIVE if low / _NEAR < each < high * _NEAR), 0)
     is_centred = low < par < high and par in strikes and abs(middle - par) < abs(middle - spot)
-    hint = f"If the strikes are {_RELATIVE.get(par)} of the spot, head them moneyness or give strike_scale="
-    advice = "Check spot, decimal and strike_scale" + (f". {hint}{spot / par:g}" if par else "")
+    hint = f"If the strikes are {_RELATIVE.get(par)} of the spot, head them moneyness or give `strike_scale`="
+    advice = "Check `spot`, `decimal` and `strike_scale`" + (f". {hint}{spot / par:g}" if par else "")
     if not low / _REACH < spot < high * _REACH:
         findings.refuse("spot", f"is {spot:g}, far from the strikes, {low:g} to {high:g}. {advice}")
     if not low / _NEAR < spot < high * _NEAR:
@@ -119,9 +110,7 @@ def _premium_unit(options: list[Option], spot: float, slope: float | None, findi
         return findings.settle("premium_in", "underlying", "venue")
     near = [option.mid or 0 for option in options if abs(option.strike / spot - 1) < 0.05]
     if slope is None and near and max(near) < min(_CHEAPEST_AT_THE_MONEY * spot, 1):
-        message = (
-            "The premiums are too small to be in currency, and are read as units of the underlying. Give premium_in."
-        )
-        findings.warn("premium_unit_assumed", message)
+        cause = "The premiums are too small to be in currency, and are read as units of the underlying."
+        findings.warn("premium_unit_assumed", cause, "Give `premium_in`.")
         return findings.settle("premium_in", "underlying", "assumed")
     return findings.settle("premium_in", "currency", "assumed")

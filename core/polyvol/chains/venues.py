@@ -1,6 +1,6 @@
 """What exchanges leave unsaid in their files: zones, sessions, expiry times, and which roots share an underlying.
 
-docs/reference/chains.md names the source of each fact.
+docs/methods/chains.md names the source of each fact.
 """
 
 import re
@@ -100,20 +100,30 @@ def is_american(root: str) -> bool | None:
 
 
 def settles_at_open(root: str, monthly_only_on: date | None = None) -> bool:
-    """Where a file names the index and not the root, give the day: only its third Fridays then settle at the open."""
+    """Where a file names the index and not the root, give the day: only its monthlies then settle at the open.
+
+    They expire on third Fridays, or the day before if that is a holiday, and were once dated the day after.
+    """
     product = PRODUCTS.get(root)
     if product is None or root not in product.at_open.split():
         return False
     day = monthly_only_on
-    return day is None or not product.at_close or (day.weekday() >= _FRIDAY and 15 <= day.day <= 22)
+    if day is None or not product.at_close:
+        return True
+    friday = _third_friday(day.year, day.month)
+    return day in (_open_on_or_before(product.venue, friday), friday, friday + _DAY)
 
 
 def third_friday(venue: Venue, year: int, month: int) -> date:
     """Or the next day of trading: the expiry of a symbol that names only the month."""
-    day = date(year, month, 15) + _DAY * ((_FRIDAY - date(year, month, 15).weekday()) % 7)
+    day = _third_friday(year, month)
     while _open_on_or_before(venue, day) != day:
         day += _DAY
     return day
+
+
+def _third_friday(year: int, month: int) -> date:
+    return date(year, month, 15 + (_FRIDAY - date(year, month, 15).weekday()) % 7)
 
 
 def local(venue: Venue, moment: date) -> datetime:
@@ -169,4 +179,5 @@ def _open_on_or_before(venue: Venue, day: date) -> date:
 def _days_off(calendar: str, year: int, category: str) -> frozenset[date]:
     import holidays  # here, so that `import polyvol` does not wait for it
 
-    return frozenset(holidays.financial_holidays(calendar, years=year, categories=(category,)))
+    days = holidays.financial_holidays(calendar, years=year, categories=(category,), language="en_US")
+    return frozenset(day for day, name in days.items() if "estimated" not in name)  # the exchange may choose another

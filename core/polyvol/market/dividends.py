@@ -9,6 +9,8 @@ At its ex-date a dividend has left the price. So one of today is ignored, and an
 the price without it. That holds too where rounding has put the ex-date a little later: 0.1 · 3 is not quite 0.3.
 """
 
+import json
+import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -46,6 +48,23 @@ def check_dividends(dividends: Sequence[Dividend]) -> tuple[Dividend, ...]:
     for index, dividend in enumerate(listed):
         check_type(f"dividends[{index}]", dividend, Dividend, "a Dividend(time=..., amount=...)")
     return listed
+
+
+def parse_dividends(text: str) -> list[Dividend]:
+    """From pairs of a date or a time and an amount, as in 2026-02-09:0.26,2026-05-11:0.27, or from JSON."""
+    try:
+        if text.lstrip().startswith("["):
+            return [Dividend(**entry) for entry in json.loads(text)]
+        pairs = (re.split(r"[:=](?=[^:=]*$)", part.strip()) for part in text.split(","))
+        return [
+            Dividend(time=float(time) if re.fullmatch(r"\d{0,3}(\.\d*)?", time) else time, amount=float(amount))
+            for time, amount in pairs
+        ]
+    except InvalidInput as error:
+        raise InvalidInput("dividends", f"has an entry whose {error.field} {error.reason}") from None
+    except (ValueError, TypeError, RecursionError):
+        reason = 'must be like 2026-02-09:0.26,2026-05-11:0.27 or [{"time": "2026-02-09", "amount": 0.26}]'
+        raise InvalidInput("dividends", reason) from None
 
 
 class Escrow(NamedTuple):

@@ -67,7 +67,7 @@ def test_the_advice_on_prices_with_no_side_can_be_followed():
 def test_a_scale_is_suggested_only_for_strikes_that_look_relative(strikes, scale):
     with pytest.raises(pv.InvalidInput) as refusal:
         read("strike,T,iv\n" + "".join(f"{strike},1,0.2\n" for strike in strikes), spot=4000)
-    assert refusal.value.reason.endswith(f"strike_scale{scale}")
+    assert refusal.value.reason.endswith(f"`strike_scale`{scale}")
 
 
 def test_one_letter_of_a_symbol_gives_the_month_and_the_side():
@@ -237,6 +237,6 @@ def test_deltas_that_repeat_or_mix_units_are_not_taken_quietly():
 
 def test_an_axis_that_mirrors_about_fifty_is_asked_about():
     text = "Tenor,30,40,50,60,70\n1Y,24,22,20,19,18\n"
-    with pytest.raises(pv.InvalidInput, match=r"delta_convention.*strike_scale=1"):
+    with pytest.raises(pv.InvalidInput, match=r"delta_convention.*`strike_scale`=1"):
         read(text, spot=60)
     assert smile(read(text, spot=60, strike_scale=1))[30] == 0.24

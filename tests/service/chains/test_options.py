@@ -150,7 +150,7 @@ def test_one_refusal_lists_everything_that_is_missing():
 def test_an_option_that_changes_nothing_says_so(option):
     chain = read(CLEAN, **option)
     assert chain["quotes"] == read(CLEAN)["quotes"]
-    assert [(each["code"], each["message"].split()[0]) for each in chain["warnings"]] == [("unused_option", *option)]
+    assert [(each["code"], *each["options"]) for each in chain["warnings"]] == [("unused_option", *option)]
 
 
 def test_expiry_time_lengthens_the_maturities_and_gives_the_file_its_zone():

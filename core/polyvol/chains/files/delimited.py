@@ -58,7 +58,7 @@ def _records(lines: list[str], separator: str, limits: ReadLimits) -> list[tuple
             records.append((index + 1, _split(line, separator)))
             cells += len(records[-1][1])
         limits.check_cells(cells)
-        limits.check_options(len(records) // 2)  # titles and empty rows get the benefit of the doubt
+        limits.check("options", len(records) // 2)  # titles and empty rows get the benefit of the doubt
         index += length
     return records
 

@@ -10,7 +10,7 @@ from polyvol.errors import InvalidInput
 
 def read_frames(source: Any, limits: ReadLimits, name: str = "") -> list[Table]:
     """A frame, or several in a list or under names. yfinance's `option_chain` gives two, and a mapping of facts."""
-    if hasattr(source, "_asdict"):
+    if isinstance(source, tuple) and hasattr(source, "_asdict"):
         source = source._asdict()
     elif isinstance(source, list | tuple) and not name:
         source = dict(enumerate(source, 1))
@@ -25,6 +25,7 @@ def _table(name: str, frame: Any, limits: ReadLimits) -> Table:
     if isinstance(frame, Mapping):
         return Table(rows_of((0, [f"{key}:", value]) for key, value in frame.items()), name)
     frame = frame.to_frame() if hasattr(frame, "to_frame") else frame  # a series
+    frame = frame.collect() if type(frame).__name__ == "LazyFrame" else frame
     if hasattr(frame, "iter_rows"):
         names, rows = frame.columns, frame.iter_rows()
     elif hasattr(frame, "itertuples"):

@@ -68,18 +68,14 @@ def _split(node: dict[str, Any]) -> Grid | None:
 
 def _with_axes(node: dict[str, Any]) -> Grid | None:
     """{"strikes": [...], "expiries": [...], "vols": [[...]]}."""
-    axes = [
-        name for name, axis in node.items() if role_of(name) in ("strike", "moneyness", "expiry") and is_flat_list(axis)
-    ]
+    axes = [name for name in node if role_of(name) in ("strike", "moneyness", "expiry") and is_flat_list(node[name])]
     rows = next((rows for name, rows in node.items() if _names_vols(name) and _is_rows(rows)), None)
     if rows is None or len(axes) != 2:
         return None
     for down, across in (axes, axes[::-1]):
         if (len(node[down]), len(node[across])) == (len(rows), len(rows[0])):
             if len(rows) == len(rows[0]) > 1:
-                raise InvalidInput(
-                    "file", "holds a square matrix, whose rows could be strikes or expiries: write it as CSV"
-                )
+                raise InvalidInput("file", "holds a square matrix, whose rows may be strikes or expiries: send a CSV")
             return _labelled(f"{down} \\ {across}", node[down], node[across], rows)
     return None
 

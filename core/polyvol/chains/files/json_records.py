@@ -44,10 +44,8 @@ def read_json(text: str, limits: ReadLimits, checkpoint: Checkpoint) -> list[Tab
     options = [("options", grid_of_records(walker.records, limits))] if walker.records else []
     bodies = options + walker.grids or [("", [])]
     titles = [Row(0, cells) for cells in walker.titles]
-    tables = []
-    for name, body in bodies:
-        tables.append(Table(titles + rows_of(enumerate(body)), name if len(bodies) > 1 else "", market=walker.market))
-    return tables
+    named = bodies if len(bodies) > 1 else [("", bodies[0][1])]
+    return [Table(titles + rows_of(enumerate(body)), name, market=walker.market) for name, body in named]
 
 
 def _parse(text: str) -> Any:
@@ -60,9 +58,8 @@ def _parse(text: str) -> Any:
                 raise
             return [json.loads(line) for line in text.splitlines() if line.strip()]  # one document a line
     except json.JSONDecodeError as error:
-        raise InvalidInput(
-            "file", f"is broken JSON: {error.msg} at line {error.lineno}, column {error.colno}"
-        ) from None
+        place = f"line {error.lineno}, column {error.colno}"
+        raise InvalidInput("file", f"is broken JSON: {error.msg} at {place}") from None
     except (ValueError, RecursionError):
         raise InvalidInput("file", "is JSON with too long a number, or nested too deeply") from None
 
@@ -84,7 +81,7 @@ class _Walker:
         if grid := as_grid(node, self.limits):
             self._add_titles(node if isinstance(node, dict) else {})
             self.grids.append((str(to_cell(key) or len(self.grids) + 1), grid))
-            self.limits.check_expiries(len(self.grids))
+            self.limits.check("expiries", len(self.grids))
         elif isinstance(node, list):
             known = len(self.records)
             for item in node:
@@ -106,9 +103,9 @@ class _Walker:
         known = len(self.records)
         for name, child in node.items():
             if role_of(name) in ("rate", "dividend_yield") and isinstance(child, dict) and "times" in child:
-                self.market[role_of(name)] = _curve(name, child)
+                self.market[role_of(name)] = _part_of_market(name, child)
             elif name == "dividends" and "spot" in node and isinstance(child, list):
-                self.market[name] = _dividends(child)
+                self.market[name] = _part_of_market(name, child)
             elif not is_scalar(child) and name not in _NOT_QUOTES:
                 self.visit(child, name, context | inherited | _key_context(name), depth - 1)
         if len(self.records) == known and _is_option(context | scalars):
@@ -118,7 +115,7 @@ class _Walker:
 
     def _add_record(self, record: Record) -> None:
         self.records.append(record)
-        self.limits.check_options(len(self.records))
+        self.limits.check("options", len(self.records))
 
     def _add_titles(self, node: Record) -> None:
         for name, value in node.items():
@@ -129,9 +126,7 @@ class _Walker:
 def _is_option(record: Record) -> bool:
     """A ticker with a price is the underlying's own quote; an option has a strike or digits in its name."""
     roles = {role_of(name): value for name, value in record.items()}
-    symbols = [
-        value for name, value in record.items() if role_of(name) in ("symbol", "call") and isinstance(value, str)
-    ]
+    symbols = [each for name, each in record.items() if role_of(name) in ("symbol", "call") and isinstance(each, str)]
     named = "strike" in roles or any(len(symbol) > 8 for symbol in symbols) or any(map(parse_symbol, record.values()))
     return named and any(map(_is_value, roles))
 
@@ -147,9 +142,7 @@ def _flattened(node: Record, depth: int = 2) -> Record:
         if depth and isinstance(child, dict) and name not in _NOT_QUOTES and not _key_context(name):
             part = _flattened(child, depth - 1)
             values = {f"{name}.{inner}": value for inner, value in part.items() if is_scalar(value)}
-            is_leaf = all(
-                is_scalar(value) or (is_flat_list(value) and not role_of(inner)) for inner, value in part.items()
-            )
+            is_leaf = all(is_scalar(each) or (is_flat_list(each) and not role_of(key)) for key, each in part.items())
             if values and is_leaf and not _is_option(part) and not any(map(is_label, part)):
                 flat |= values
                 continue
@@ -174,18 +167,12 @@ def _key_context(key: str) -> Record:
     return {"expiry": when} if is_date_or_tenor(to_cell(when)) else {}
 
 
-def _curve(name: str, node: Record) -> Curve:
+def _part_of_market(name: str, node: Any) -> Curve | list[Dividend]:
     try:
-        return Curve(times=node["times"], rates=node.get("rates", ()))
-    except InvalidInput as error:
-        raise InvalidInput("file", f"has a faulty {name} curve: {error}") from None
-
-
-def _dividends(entries: list[Any]) -> list[Dividend]:
-    try:
-        return [Dividend(**entry) for entry in entries]
-    except (InvalidInput, TypeError):
-        raise InvalidInput("file", "has faulty dividends: each needs a time and an amount") from None
+        return [Dividend(**each) for each in node] if isinstance(node, list) else Curve(**node)
+    except (InvalidInput, TypeError) as error:
+        reason = error if isinstance(error, InvalidInput) else "a curve has times and rates, a dividend time and amount"
+        raise InvalidInput("file", f"has a faulty {name}: {reason}") from None
 
 
 def _as_columns(node: Record) -> Iterator[Record] | None:

@@ -31,3 +31,4 @@ class Table:
     separator: str = ""
     market: dict[str, Curve | list[Dividend]] = field(default_factory=dict)  # the parts of one that JSON can hold
     hidden: bool = False
+    unsaved: str = ""  # a cell of the workbook whose formula has no saved value

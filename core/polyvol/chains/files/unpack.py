@@ -10,7 +10,7 @@ import zlib
 from polyvol.chains.files.delimited import read_delimited
 from polyvol.chains.files.json_records import read_json
 from polyvol.chains.files.table import Table
-from polyvol.chains.files.workbook import read_workbook
+from polyvol.chains.files.workbook import glance, read_workbook
 from polyvol.chains.options import ReadLimits
 from polyvol.chains.text.names import SIDES, SPELLINGS
 from polyvol.checkpoint import Checkpoint
@@ -43,38 +43,35 @@ _MOST_MEMBERS = 1000
 
 def read_tables(data: bytes, limits: ReadLimits, checkpoint: Checkpoint, layers: int = _LAYERS) -> list[Table]:
     """Every table in a file: one for text, and one for each sheet of a workbook."""
-    limits.check_bytes(len(data))
+    limits.check("unpacked_bytes", len(data))
     if not data.startswith((b"\x1f\x8b", b"PK\x03\x04")):
         text = _decode(data)
         return read_json(text, limits, checkpoint) if _JSON_START.match(text) else [read_delimited(text, limits)]
     if not layers:
         raise InvalidInput("file", "is an archive inside archives: unpack it first")
     try:
-        inner = _gunzip(data, limits) if data.startswith(b"\x1f\x8b") else _unzip(data, limits)
+        inner = _unpacked(data, limits, checkpoint)
     except InvalidInput:
         raise
     except _DAMAGE:
         raise InvalidInput("file", "is a damaged, encrypted or cut-off archive: download or save it again") from None
-    if inner is None:
-        return read_workbook(data, limits, checkpoint)
+    if isinstance(inner, str):
+        return read_workbook(data, inner, limits, checkpoint)
     return read_tables(inner, limits, checkpoint, layers - 1)
 
 
-def _gunzip(data: bytes, limits: ReadLimits) -> bytes:
-    with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
-        return stream.read(limits.unpacked_bytes + 1)
-
-
-def _unzip(data: bytes, limits: ReadLimits) -> bytes | None:
-    """The one file in a zip archive, or None if the archive is a workbook."""
+def _unpacked(data: bytes, limits: ReadLimits, checkpoint: Checkpoint) -> bytes | str:
+    """The one file in an archive, or if the archive is a workbook, what a `glance` finds."""
+    if data.startswith(b"\x1f\x8b"):
+        return gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.unpacked_bytes + 1)
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = archive.infolist()
         # zipfile stops at a member's declared size, so the declared sizes bound the work.
-        limits.check_bytes(sum(member.file_size for member in members))
+        limits.check("unpacked_bytes", sum(member.file_size for member in members))
         if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
             raise InvalidInput("file", "is a zip archive with an unusual compression: unpack it first")
         if len(members) <= _MOST_MEMBERS and "[Content_Types].xml" in archive.namelist():
-            return None
+            return glance(archive, limits, checkpoint)
         files = [each for each in members if each.file_size and not each.filename.startswith("__MACOSX")]
         if len(files) != 1:
             raise InvalidInput("file", f"is a zip archive of {len(files)} files: send one CSV, JSON or xlsx file")

@@ -2,8 +2,10 @@
 
 import io
 import re
+import zipfile
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from statistics import median
 from typing import Any
 
@@ -17,13 +19,29 @@ from polyvol.errors import InvalidInput
 # In a number format, a sign does not scale if it is escaped, quoted, padding, a currency, or for negative numbers.
 _LITERAL = re.compile(r'[\\_*].|"[^"]*"|\[[^]]*]|;.*')
 _LARGEST_PERCENTAGE = 4.0  # a column that is typically shown above 400% holds no fractions
+_FILLED_ROW = re.compile(rb"</(?:v|is)></c>(?:<c [^<>]*/>)*</row>")
+_UNSAVED = re.compile(rb'<c r="(\w{1,12})"(?![^<>]*"str")[^<>]*><f(?:[^<>]*/>|[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
+_TITLE_ROWS, _CHUNK = 100, 2**22
 
 
 class _Fraction(float):
     """A number that its format shows times 100."""
 
 
-def read_workbook(data: bytes, limits: ReadLimits, checkpoint: Checkpoint) -> list[Table]:
+def glance(archive: zipfile.ZipFile, limits: ReadLimits, checkpoint: Checkpoint) -> str:
+    """Refuse a sheet that is too long before it is parsed. Returns a cell whose formula has no saved value."""
+    unsaved = None
+    for name in (name for name in archive.namelist() if name.startswith("xl/worksheets/")):
+        with archive.open(name) as stream:
+            rows = -_TITLE_ROWS
+            while chunk := stream.read(_CHUNK):
+                checkpoint()
+                limits.check("options", rows := rows + len(_FILLED_ROW.findall(chunk)))
+                unsaved = unsaved or (b"<f" in chunk and _UNSAVED.search(chunk))
+    return unsaved[1].decode() if unsaved else ""
+
+
+def read_workbook(data: bytes, unsaved: str, limits: ReadLimits, checkpoint: Checkpoint) -> list[Table]:
     """One table for each sheet that holds something. A formula counts as its saved value, and is never evaluated."""
     sheets: dict[str, list[tuple[int, list[Any]]]] = {}
     cells, hidden = 0, set[str]()
@@ -34,19 +52,16 @@ def read_workbook(data: bytes, limits: ReadLimits, checkpoint: Checkpoint) -> li
             checkpoint()
         if any(value is not None for value in values):
             sheets.setdefault(name, []).append((number, values))
-    tables = [_table(name, rows, limits) for name, rows in sheets.items()]
-    return [*tables, *(Table([], str(to_cell(name) or ""), hidden=True) for name in sorted(hidden))]
+    tables = [replace(_table(rows, limits), name=name, unsaved=unsaved) for name, rows in sheets.items()]
+    return [*tables, *(Table([], name, hidden=True) for name in sorted(hidden))]
 
 
-def _table(name: str, rows: list[tuple[int, list[Any]]], limits: ReadLimits) -> Table:
+def _table(rows: list[tuple[int, list[Any]]], limits: ReadLimits) -> Table:
     if all(isinstance(values[0], str) and not any(values[1:]) for _, values in rows):
         # Excel puts each line of a CSV file into one cell when it expects another separator.
-        table = read_delimited("\n".join(values[0] for _, values in rows), limits)
-    else:
-        _sign_fractions([values for _, values in rows])
-        table = Table(rows_of(rows))
-    table.name = str(to_cell(name) or "")
-    return table
+        return read_delimited("\n".join(values[0] for _, values in rows), limits)
+    _sign_fractions([values for _, values in rows])
+    return Table(rows_of(rows))
 
 
 def _sign_fractions(rows: list[list[Any]]) -> None:
@@ -69,12 +84,13 @@ def _rows(data: bytes, hidden: set[str]) -> Iterator[tuple[str, int, list[Any]]]
     try:
         book = load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
         for sheet in book.worksheets:
+            name = str(to_cell(sheet.title) or sheet.title)
             if sheet.sheet_state == "visible":
                 sheet.reset_dimensions()  # some writers declare a wrong size
                 for number, row in enumerate(sheet.iter_rows(), 1):
-                    yield sheet.title, number, [_shown(cell) for cell in row]
+                    yield name, number, [_shown(cell) for cell in row]
             else:
-                hidden.add(sheet.title)
+                hidden.add(name)
     except Exception:  # openpyxl raises whatever its parsers happen to meet in a damaged file
         raise InvalidInput("file", "is not a readable xlsx workbook: save it again, as xlsx or CSV") from None
 

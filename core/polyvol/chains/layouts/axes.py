@@ -9,9 +9,10 @@ from polyvol.chains.findings import Findings
 from polyvol.chains.text.cells import Cell
 from polyvol.chains.text.columns import moneyness_of, role_of, side_of, unsided
 from polyvol.chains.text.dates import any_moment, is_date_or_tenor
-from polyvol.chains.text.deltas import parse_delta_label
+from polyvol.chains.text.deltas import CURRENCY, parse_delta_label
 from polyvol.chains.text.numbers import is_number, size_of
 
+UNUSED = "unused"  # the heading of a column that is not to be read
 _AXES = ("strike", "moneyness", "delta", "expiry")
 _USUAL_WINGS = {5, 10, 15, 20, 25, 30}  # deltas, each with its mirror image
 _NEAR_VOL = 0.25  # vols at neighbouring strikes are within this share of each other
@@ -27,10 +28,9 @@ def find_axes(header: Row, sample: list[Row], carried: Collection[str]) -> tuple
     if not named and across[0] == 0 and sample and len(header.cells) >= len(sample[0].cells) and len(across) > 2:
         across = across[1:]  # the corner holds a label or a number too
     # Without a name in its corner, a header must not look like a title that holds a date or a number.
-    is_dense = len(across) > 1 and across[-1] - across[0] < len(across) * 4 / 3
-    is_axis = (
-        is_dense and len({is_date_or_tenor(header.at(at)) for at in across if not parse_delta_label(header.at(at))}) < 2
-    )
+    is_dense = len(across) > 1 and across[-1] - across[0] - header.cells.count(UNUSED) < len(across) * 4 / 3
+    kinds = {is_date_or_tenor(header.at(at)) for at in across if not parse_delta_label(header.at(at))}
+    is_axis = is_dense and len(kinds) < 2
     if not named and (not is_axis or any(map(side_of, header.cells)) or (sample and _heads_axis(sample[0]))):
         return None
     for labels in [*named[:2], across[0] - 1, across[-1] + 1]:
@@ -89,7 +89,7 @@ def rows_are_strikes(corner: Cell, down: list[Cell], across: list[Cell], finding
     sizes = [median([size_of(cell) for cell in axis] or [0]) for axis in (down, across)]
     if not (min(sizes) < 3 and max(sizes) > 10):  # only years are that small, and years are never that large
         reason = "is a matrix with numbers on both axes: write Strike or Maturity above its first column, or say in "
-        findings.need("file", reason + "columns which it is")
+        findings.need("file", reason + "`columns` which it is")
     return sizes[0] > sizes[1]
 
 
@@ -100,6 +100,9 @@ def strike_axis(corner: Cell, cells: list[Cell], words: str, findings: Findings)
     says_ratio = "moneyness" in words or "moneyness" in findings.options or role_of(corner) == "moneyness"
     is_open = not says_strike and not says_ratio
     if _are_deltas(cells) or (is_open and _are_bare_deltas(cells, words, findings)):
+        named = {code.lower() for cell in cells for code in CURRENCY.findall(str(cell))}
+        if len(named) > 1 or any(re.search(rf"\b[a-z]{{3}}/?{code}\b", words) for code in named):
+            findings.refuse("file", "has deltas of the pair's second currency", "Give those of the first")
         put = "put delta" in words.replace("_", " ")
         return "delta", lambda cell: _as_delta(cell, put)
     name = f"moneyness ({ratio})" if says_ratio or ratio in ("strike_over_forward", "log_moneyness") else "strike"

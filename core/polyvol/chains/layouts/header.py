@@ -42,11 +42,8 @@ class Header:
 def with_blank_header(table: Table, wanted: Mapping[str, str]) -> Table:
     """A table that starts with its first option gets a header of no names, if the user names columns by number."""
     first = table.rows[0] if table.rows else Row(0, [])
-    if (
-        wanted
-        and all(text[:1] in ("", "#") for text in wanted.values())
-        and _is_data(first, locate(wanted, first.cells))
-    ):
+    by_number = wanted and all(text[:1] in ("", "#") for text in wanted.values())
+    if by_number and _is_data(first, locate(wanted, first.cells)):
         return replace(table, rows=[Row(0, [None] * len(first.cells)), *table.rows])
     return table
 
@@ -63,7 +60,7 @@ def find_header(table: Table, wanted: Mapping[str, str]) -> Header | None:
         roles = {unsided(role) for role in [*map(role_of, names), *named]}
         if roles & (STRIKES | {"call", "delta", "side"}) and roles & (VALUES | {"call"}) and not _is_data(row, named):
             body = table.rows[index + 1 :]
-            sides = _assign(find_roles(names, body[:SAMPLE_ROWS], named, ruled_out(wanted)), names, above, body)
+            sides = _assign(find_roles(names, body, named, ruled_out(wanted)), names, above, body)
             if sides and all(_is_complete(columns) for columns in sides.values()):
                 return Header(index, names, sides, named)
     return None
@@ -99,10 +96,8 @@ def sections(table: Table, header: Header) -> list[tuple[Table, Header]]:
     if starts[1:] == heads[1:]:  # no titles: the pieces are one table
         repeats = set(heads[1:])
         return [(replace(table, rows=[row for at, row in enumerate(rows) if at not in repeats]), header)]
-    return [
-        (replace(table, rows=rows[start:end]), replace(header, index=at - start))
-        for at, (start, end) in zip(heads, pairwise([*starts, len(rows)]), strict=True)
-    ]
+    spans = zip(heads, starts, [*starts[1:], len(rows)], strict=True)
+    return [(replace(table, rows=rows[start:end]), replace(header, index=at - start)) for at, start, end in spans]
 
 
 def _is_title(row: Row) -> bool:
@@ -118,10 +113,8 @@ def _is_complete(columns: Columns) -> bool:
 def _assign(best: Places, names: list[Cell], above: Row, body: list[Row]) -> dict[str, Columns]:
     shared = {role: places[0] for role, places in best.items() if " " not in role}
     doubled = {role: places for role, places in best.items() if role in _PER_SIDE and len(places) == 2}
-    beside = not (best.keys() - doubled.keys()) & _SIDE_ROLES and (
-        doubled.keys() & VALUES or any(unsided(role) in VALUES for role in best if " " in role)
-    )
-    if not beside:
+    has_two_quotes = doubled.keys() & VALUES or any(unsided(role) in VALUES for role in best if " " in role)
+    if (best.keys() - doubled.keys()) & _SIDE_ROLES or not has_two_quotes:
         if not shared.keys() & _SIDE_ROLES and (at := _column_of_sides(names, body)) is not None:
             shared["side"] = at
         return {"": _settled(shared)}

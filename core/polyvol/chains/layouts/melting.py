@@ -7,14 +7,12 @@ from typing import NamedTuple
 from polyvol.chains.files.table import Row
 from polyvol.chains.findings import Findings
 from polyvol.chains.layouts import axes, headings
-from polyvol.chains.layouts.header import SAMPLE_ROWS
 from polyvol.chains.layouts.headings import CELLS
 from polyvol.chains.text.cells import Cell
 from polyvol.chains.text.columns import field_of, role_of, says_percent, time_unit_of
 from polyvol.chains.text.numbers import is_number, size_of
 
 CARRIED = ("forward", "discount", "spot", "time", "rate", "dividend_yield", "underlying")  # extra rows or columns
-UNUSED = "unused"  # the heading of a column that the user rules out
 
 _NOT_READ = {
     r"\bvariances?\b|local vol": "variances or local vols",
@@ -40,18 +38,15 @@ def melt(matrix: Matrix, sheet: str, findings: Findings) -> list[Row]:
     for pattern, what in _NOT_READ.items():
         if re.search(pattern, words) and not _named_contents(findings):
             findings.refuse("file", f"is a matrix with {what}: give implied vols or prices, by strike or by moneyness")
-    extra_columns = {
-        role: at for at, cell in enumerate(header.cells) if (role := role_of(cell)) in CARRIED and at != labels
-    }
+    extra_columns = {role: at for at, role in enumerate(map(role_of, header.cells)) if role in CARRIED and at != labels}
     extra_rows = {role: row for row in body if (role := role_of(row.at(labels))) in CARRIED}.values()
     body = [row for row in body if role_of(row.at(labels)) not in CARRIED]
     down, along = [row.at(labels) for row in body], [header.at(at) for at in across]
     by_strike = axes.rows_are_strikes(corner, down, along, findings)
     name, relabel = axes.strike_axis(corner, down if by_strike else along, words, findings)
     grid = [[row.at(at) for at in across] for row in body]
-    contents = _contents(
-        f"{words} {sheet.lower()}", [*map(list, zip(*grid, strict=True))] if by_strike else grid, findings
-    )
+    smiles = [*map(list, zip(*grid, strict=True))] if by_strike else grid
+    contents = _contents(f"{words} {sheet.lower()}", smiles, findings)
     unlabelled = _unlabelled(header, body, labels, across)
     across = sorted({*across, *unlabelled})
     headings.record(findings, shown, {role_of(name) if by_strike else "expiry": labels} | extra_columns, across)
@@ -69,9 +64,9 @@ def melt(matrix: Matrix, sheet: str, findings: Findings) -> list[Row]:
 
 def _unlabelled(header: Row, body: list[Row], labels: int, across: list[int]) -> set[int]:
     """Under a heading such as "1Y6M" or "#N/A" the numbers must be listed as left out, and not vanish."""
-    width = max(len(row.cells) for row in [header, *body[:SAMPLE_ROWS]])
+    width = max(len(row.cells) for row in [header, *body])
     others = set(range(min(labels + 1, across[0]), width)) - {labels, *across}
-    unknown = (at for at in others if not role_of(header.at(at)) and header.at(at) != UNUSED)
+    unknown = (at for at in others if not role_of(header.at(at)) and header.at(at) != axes.UNUSED)
     return {at for at in unknown if any(is_number(row.at(at)) for row in body)}
 
 

@@ -2,13 +2,14 @@
 
 import math
 import re
+from contextlib import suppress
 from datetime import UTC, date, datetime
 
 from polyvol.chains import venues
 from polyvol.chains.files.table import Row, Table
 from polyvol.chains.layouts.header import STRIKES, Header
 from polyvol.chains.layouts.spelling import Spelling
-from polyvol.chains.listing import Option, Titles
+from polyvol.chains.listing import Option, Titles, mid_of
 from polyvol.chains.text.cells import Cell, show
 from polyvol.chains.text.columns import VALUES, moneyness_of, side_in, side_named, side_of, time_unit_of
 from polyvol.chains.text.dates import YEARS_PER, parse_moment, with_clock
@@ -20,16 +21,15 @@ from polyvol.lazy import cached_property
 _VOLS = ("implied_vol", "bid_vol", "ask_vol")
 _RATES = ("rate", "dividend_yield")
 _ESSENTIAL = ("bid", "ask", "price", "weight", "forward", "discount")  # an unreadable one costs the row
-_INCIDENTAL = ("last", "spot", "delta", *_RATES, "time", "days_to_expiry", "style", "am_settlement")
-NUMERIC = {"strike", "moneyness", "expiry", *VALUES, *_RATES, *_ESSENTIAL, "last", "spot", "delta"}
+_INCIDENTAL = ("last", "spot", "spot_bid", "delta", *_RATES, "time", "days_to_expiry", "style", "am_settlement")
+NUMERIC = {"strike", "moneyness", "expiry", "spot", "spot_bid", "spot_ask", "delta", *VALUES, *_RATES, *_ESSENTIAL}
 
-_STRIKES_WITH_SIDE = [
-    re.compile(form, re.IGNORECASE)
-    for form in (r"(?P<strike>.*\d)[- ]?(?P<side>[CP]E?|call|put)", r"(?P<side>[CP]E?|call|put) ?(?P<strike>\d.*)")
-]
+_SIDE = r"(?P<side>(?i:[CP]E?|call|put))"
+_STRIKES_WITH_SIDE = re.compile(rf"(?P<strike>.*\d)[- ]?{_SIDE}"), re.compile(rf"{_SIDE} ?(?P<strike>\d.*)")
 _AROUND_TICKER = re.compile(r"^(?:[\^$._]|I:)|\.X$| INDEX$")
 _AMERICAN = {"a": True, "美": True, "e": False, "欧": False}
 _FLAGS = {"1": True, "t": True, "0": False, "f": False}
+_ZEROS = (0, "0", "0.0", "0.00")
 _TOTALS = ("total", "totals", "grand total", "sum")
 _PERCENT_MONEYNESS_ABOVE = 10
 
@@ -51,11 +51,8 @@ class OptionReader:
         self.by_delta = not columns.keys() & STRIKES
         # A column that the user names outranks a symbol that the reader found.
         self.overriding = set() if any(role.endswith("symbol") for role in header.named) else set(header.named)
-        self.scales = {
-            role: self._scale(role, body)
-            for role in (*_VOLS, *_RATES, "expiry", "days_to_expiry", "delta")
-            if role in columns
-        }
+        scaled = (*_VOLS, *_RATES, "expiry", "days_to_expiry", "delta")
+        self.scales = {role: self._scale(role, body) for role in scaled if role in columns}
 
     def _scale(self, role: str, body: list[Row]) -> float:
         columns, spelling = self.columns, self.spelling
@@ -85,6 +82,8 @@ class OptionReader:
                 raise Unreadable("the row has more cells than the header, as when a comma in a number is not quoted")
             if not symbol and str(row.at(0)).lower() in _TOTALS:
                 raise Unreadable("the row holds totals")
+            if self._at(row, "strike") in _ZEROS and self.side_role and not side_of(self._at(row, self.side_role)):
+                option.drop("not_an_option", "The row has a strike of 0 and no side, as a future does.")
             self._identify(option, row, symbol)
             self._quote(option, row)
             self._context(option, row)
@@ -119,10 +118,9 @@ class OptionReader:
             option.expiry = self.titles.expiry
             # A title's date stands in for a cell that has too little of it, such as "Mar 06".
             if "expiry" in columns and (not option.expiry or self.spelling.is_expiry(self._at(row, "expiry"))):
-                expiry = self.spelling.expiry(self._at(row, "expiry"), self.scales["expiry"], row.number)
-                option.expiry = (
-                    self._timed(expiry, row, "expiry", "expiry_time") if isinstance(expiry, date) else expiry
-                )
+                option.expiry = self.spelling.expiry(self._at(row, "expiry"), self.scales["expiry"], row.number)
+                if isinstance(option.expiry, date):
+                    option.expiry = self._timed(option.expiry, row, "expiry", "expiry_time")
         if not symbol and option.expiry is None and "expiry" not in self.spelling.findings.faults:
             raise Unreadable("the row has no expiry")
 
@@ -187,7 +185,7 @@ class OptionReader:
                 setattr(option, role, self.spelling.number(row.at(self.columns[role]), row.number))
         try:
             vol, bid_vol, ask_vol = (self._fraction(role, row) for role in _VOLS)
-            option.implied_vol = option.stated_vol = vol or ((bid_vol + ask_vol) / 2 if bid_vol and ask_vol else vol)
+            option.implied_vol = option.stated_vol = vol or mid_of(bid_vol, ask_vol) or vol
         except Unreadable:
             if option.mid is None:
                 raise
@@ -196,14 +194,14 @@ class OptionReader:
         """Cells that the quote itself can do without."""
         for role, at in self.incidental:
             if (cell := row.at(at)) is not None:
-                try:
+                with suppress(Unreadable):
                     self._note(option, role, cell, row)
-                except Unreadable:
-                    continue
 
     def _note(self, option: Option, role: str, cell: Cell, row: Row) -> None:
         if role in ("last", "spot"):
             setattr(option, role, self.spelling.number(cell, row.number))
+        elif role == "spot_bid" and not option.spot:
+            option.spot = mid_of(*(self.spelling.number(c, row.number) for c in (cell, self._at(row, "spot_ask"))))
         elif role in _RATES or (role == "delta" and not self.by_delta):
             setattr(option, role, self._fraction(role, row))
         elif role == "time" and (moment := self.spelling.moment(cell, row.number)):
@@ -216,6 +214,4 @@ class OptionReader:
             option.at_open = _FLAGS.get(str(cell)[0].lower())
 
     def _fraction(self, role: str, row: Row) -> float | None:
-        if role not in self.columns:
-            return None
-        return self.spelling.fraction(row.at(self.columns[role]), self.scales[role], row.number)
+        return self.spelling.fraction(self._at(row, role), self.scales.get(role, 1.0), row.number)

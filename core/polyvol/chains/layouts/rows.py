@@ -6,13 +6,13 @@ from itertools import pairwise
 
 from polyvol.chains.files.table import Row, Table
 from polyvol.chains.findings import Findings
-from polyvol.chains.layouts.header import PRICES, SAMPLE_ROWS, Header
+from polyvol.chains.layouts.header import PRICES, Header
 from polyvol.chains.layouts.one_option import NUMERIC, OptionReader
 from polyvol.chains.layouts.spelling import Spelling
 from polyvol.chains.layouts.titles import group_title, is_footer, read_titles
 from polyvol.chains.listing import Listing, Option, typical
 from polyvol.chains.text.cells import Cell, show
-from polyvol.chains.text.columns import dialect_of, unsided
+from polyvol.chains.text.columns import dialect_of, side_named, unsided
 from polyvol.chains.text.dates import date_named, day_of
 from polyvol.chains.text.numbers import is_percentage
 from polyvol.checkpoint import Checkpoint
@@ -22,19 +22,20 @@ _LONGEST_FOOTER = 5  # rows
 _WIDEST_PRICE_RATIO = 5.0  # between two columns that both hold an option's price
 
 
-def read_rows(table: Table, header: Header, findings: Findings, checkpoint: Checkpoint) -> Listing:
+def read_rows(table: Table, header: Header, findings: Findings, checkpoint: Checkpoint, layout: str = "") -> Listing:
     """The options of a table, each with what the table's titles say of it."""
     titles, body = table.rows[: header.index], table.rows[header.index + 1 :]
     while len(body) > 1 and len(titles) < header.index + _LONGEST_FOOTER and is_footer(body[-1]):
         titles.append(body.pop())
+    is_grouped = not layout and bool(body and group_title(body[0]))
+    may_be_grouped = is_grouped or not header.columns().keys() & {"expiry", "symbol"}
+    groups = {row.number: day for row in body if may_be_grouped and (day := group_title(row))}
     _fill_down(body, {columns[role] for columns in header.sides.values() for role in _GROUPED if role in columns})
-    spelling = _spelling(table, titles, body, header, findings)
-    dialect = dialect_of(header.names)
-    spelling.rate_unit = dialect.rate_unit
-    listing = Listing("calls_beside_puts" if "" not in header.sides else "long", titles=read_titles(titles, spelling))
-    listing.dialect = dialect
-    groups = {row.number: day for row in body if (day := group_title(row))} if body and group_title(body[0]) else {}
-    if not groups:
+    spelling = _spelling(table, [*titles, Row(0, [*groups.values()])], body, header, findings)
+    spelling.rate_unit = (dialect := dialect_of(header.names)).rate_unit
+    layout = layout or ("long" if "" in header.sides else "calls_beside_puts")
+    listing = Listing(layout, titles=read_titles(titles, spelling), dialect=dialect)
+    if not is_grouped:
         _settle_expiry(table, body, header, spelling, listing)
     readers = [OptionReader(table, body, header, side, spelling, listing.titles) for side in header.sides]
     for count, row in enumerate(body):
@@ -42,12 +43,14 @@ def read_rows(table: Table, header: Header, findings: Findings, checkpoint: Chec
             checkpoint()
         if row.number in groups:
             listing.titles.expiry = spelling.expiry(groups[row.number], 1.0, row.number)
+            if "" in header.sides:
+                readers[0].side = side_named(row.cells) or readers[0].side
             continue
         for option in (reader.read(row) for reader in readers):
             is_future = option.venue and not option.side and not option.strike
             (listing.futures if is_future else listing.options).append(option)
     _pass_over_false_prices(listing.options, header)
-    _check_percent_premiums(body[:SAMPLE_ROWS], header, findings)
+    _check_percent_premiums(body, header, findings)
     _date_by_name(table, spelling, listing)
     return listing
 
@@ -88,7 +91,7 @@ def _settle_expiry(table: Table, body: list[Row], header: Header, spelling: Spel
         elif "time" in columns and "time" not in header.named and str(header.names[columns["time"]]).lower() == "date":
             columns["expiry"] = columns.pop("time")
         else:
-            findings.need("expiry", "is needed: the file gives no expiry. Give the date, or name its column in columns")
+            findings.need("expiry", "is needed: the file gives no expiry. Give it, or name its column in `columns`")
 
 
 def _name_expiries(cells: Collection[Cell], spelling: Spelling) -> None:
@@ -98,9 +101,7 @@ def _name_expiries(cells: Collection[Cell], spelling: Spelling) -> None:
     given = spelling.findings.given("expiry") or []
     if len(given) != len(cells):
         listed = ", ".join(map(show, list(cells)[:12]))
-        spelling.findings.need(
-            "expiry", f"must list a date for each of the file's {len(cells)} expiries, in order: {listed}"
-        )
+        spelling.findings.need("expiry", f"must list a date for each of the {len(cells)} expiries, in order: {listed}")
         given = ["1Y"] * len(cells)
     spelling.expiries = dict(zip(cells, given, strict=True))
 
@@ -115,14 +116,11 @@ def _pass_over_false_prices(options: list[Option], header: Header) -> None:
             columns.pop("price", None)
 
 
-def _check_percent_premiums(sample: list[Row], header: Header, findings: Findings) -> None:
+def _check_percent_premiums(body: list[Row], header: Header, findings: Findings) -> None:
     priced = [at for role, at in header.columns().items() if unsided(role) in PRICES]
-    if "premium_scale" not in findings.options and any(is_percentage(row.at(at)) for row in sample for at in priced):
-        message = (
-            "The premiums have percent signs, and are read as plain numbers. If they are percentages of the spot, give "
-            "premium_scale as spot / 100. If they are vols, name them in columns."
-        )
-        findings.warn("premium_unit_assumed", message)
+    if "premium_scale" not in findings.options and any(is_percentage(row.at(at)) for row in body for at in priced):
+        remedy = "For percentages of the spot, give `premium_scale` as spot / 100. For vols, name them in `columns`."
+        findings.warn("premium_unit_assumed", "The premiums have percent signs, and are read as plain numbers.", remedy)
 
 
 def _date_by_name(table: Table, spelling: Spelling, listing: Listing) -> None:

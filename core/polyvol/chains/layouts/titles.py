@@ -7,29 +7,24 @@ from itertools import pairwise
 
 from polyvol.chains.files.table import Row
 from polyvol.chains.layouts.spelling import Spelling
-from polyvol.chains.listing import Moment, Titles
+from polyvol.chains.listing import Moment, Titles, mid_of
+from polyvol.chains.text import dates
 from polyvol.chains.text.cells import Cell, show
-from polyvol.chains.text.columns import role_of, side_of
-from polyvol.chains.text.dates import (
-    any_moment,
-    day_of,
-    is_date_or_tenor,
-    parse_clock,
-    parse_moment,
-    parse_tenor,
-    with_clock,
-)
+from polyvol.chains.text.columns import role_of, side_named, side_of
 from polyvol.chains.text.numbers import Unreadable, in_own_mark, is_number, is_percentage
 from polyvol.chains.text.symbols import parse_symbol
 
 _LABELLED = re.compile(r"[#\s]*([^\d:=]{1,30}0?)\s*[:=]\s*(.*)")
 _ASSIGNED = re.compile(r"(\w+) ?= ?(\S+?)[,;]?(?=\s|$)")
+_SAYS_EXPIRY = re.compile(r"\bexp(ir|\b)|matur|verfall|[eé]ch[eé]ance|到期|\d ?(d|days?|dte)\b", re.IGNORECASE)
+_SAYS_TIME = re.compile(r"\b(as of|date|valuation|trade|quote|download)", re.IGNORECASE)
+_EXPIRY_REACH = 36  # characters, from the word to the end of its date
 _SPACED = re.compile(r".*?\b(spot|as of|on(?= \d))\s+(.+)", re.IGNORECASE)
 
 
 def read_titles(rows: list[Row], spelling: Spelling) -> Titles:
     """Labelled values, as in "Spot: 100" or two cells "Spot" and "100", and the two bare lines of Cboe's old layout."""
-    titles, last, clock = Titles(), None, None
+    titles, clock, prices = Titles(), None, dict[str, float | None]()
     rates: dict[str, tuple[Cell, Cell, float]] = {}
     for row in _labels_beside_values(rows):
         cells: list[Cell] = [cell for cell in row.cells[:50] if cell is not None]
@@ -38,25 +33,30 @@ def read_titles(rows: list[Row], spelling: Spelling) -> Titles:
         for label, value, following in _pairs(cells):
             with suppress(Unreadable):
                 role = "time" if label == "on" else role_of(label)
-                if role == "last":
-                    last = last or _number(value, spelling, row)
-                elif role in ("time", "time_of_day") and parse_clock(value):
+                if role in ("last", "spot_bid", "spot_ask"):
+                    prices[role] = prices.get(role) or _number(value, spelling, row)
+                elif role == "spot" and (market := re.fullmatch(r"([\d.,]+) ?/ ?([\d.,]+)", str(value))):
+                    prices["spot_bid"], prices["spot_ask"] = (_number(each, spelling, row) for each in market.groups())
+                elif role in ("time", "time_of_day") and dates.parse_clock(value):
                     clock = value
                 elif role in ("rate", "dividend_yield") and (number := _number(value, spelling, row)) is not None:
                     rates[role] = label, value, number
                 else:
-                    role = "time" if role == "time_of_day" and any_moment(value) else role
+                    role = "time" if role == "time_of_day" and dates.any_moment(value) else role
                     _note(titles, role, _rejoined(value, following), spelling, row)
         with suppress(Unreadable):
             if len(cells) > 1 and re.fullmatch(r"[\^$./\w]+ ?\(.+\)", str(cells[0])) and is_number(cells[1]):
-                last = last or _number(cells[1], spelling, row)
-            if cells and "@" in str(cells[0]) and is_date_or_tenor(cells[0]):
+                prices["last"] = prices.get("last") or _number(cells[1], spelling, row)
+            if cells and "@" in str(cells[0]) and dates.is_date_or_tenor(cells[0]):
                 _note(titles, "time", cells[0], spelling, row)
         if len(cells) == 1:
             titles.side = side_of(cells[0]) or titles.side
+            if titles.expiry is None and _SAYS_EXPIRY.search(str(cells[0])) and (day := group_title(row)):
+                titles.expiry, titles.side = spelling.expiry(day, 1.0, row.number), side_named(cells[0]) or titles.side
             if re.search(r"\brates?\b.* in (%|percent)", str(cells[0]), re.IGNORECASE):
                 spelling.rate_unit = "percent"
-    titles.spot, titles.time = titles.spot or last, titles.time and with_clock(titles.time, clock)
+    titles.spot = titles.spot or prices.get("last") or mid_of(prices.get("spot_bid"), prices.get("spot_ask"))
+    titles.time = titles.time and dates.with_clock(titles.time, clock)
     plain = [number for _, value, number in rates.values() if number and not is_percentage(value)]
     for role, (label, value, number) in rates.items():
         setattr(titles, role, number * (0.01 if is_percentage(value) else spelling.rate_scale(label, plain)))
@@ -65,10 +65,11 @@ def read_titles(rows: list[Row], spelling: Spelling) -> Titles:
 
 def group_title(row: Row) -> str | None:
     """The expiry of the rows below, where a row holds only a date and remarks: "17-Jun-26 (30d); CSize 100"."""
-    if len(filled := set(row.cells) - {None}) != 1:
+    if len(filled := set(row.cells) - {None}) != 1 or parse_symbol(title := str(filled.pop())):
         return None
-    day = re.split(r" ?[(;]", str(filled.pop()))[0]
-    return day if is_date_or_tenor(day) and re.search(r"[a-z]{3}", day, re.IGNORECASE) else None
+    if said := _SAYS_EXPIRY.search(title):  # of two dates, it is the one after the word
+        return dates.date_named(title) or dates.date_named(title[said.start() :][:_EXPIRY_REACH])
+    return None if _SAYS_TIME.search(title) else dates.date_named(re.split(r" ?[(;]", title)[0])
 
 
 def is_footer(row: Row) -> bool:
@@ -80,17 +81,11 @@ def is_footer(row: Row) -> bool:
 def _labels_beside_values(rows: list[Row]) -> list[Row]:
     """Titles may also be a small table: a row of names over one row of values."""
     widths = [*(sum(cell is not None for cell in row.cells) for row in rows), 0]
-    tables = [
-        (names, values)
-        for at, (names, values) in enumerate(pairwise(rows))
-        if widths[at + 2] != widths[at + 1] and not re.search(r"\d", "".join(map(str, names.cells)))
-    ]
-    pairs = (
-        Row(values.number, [name, values.at(at)])
-        for names, values in tables
-        for at, name in enumerate(names.cells[:50])
-        if name and len(names.cells) > 1
-    )
+    pairs = []
+    for at, (names, values) in enumerate(pairwise(rows)):
+        is_table = widths[at + 2] != widths[at + 1] and not re.search(r"\d", "".join(map(str, names.cells)))
+        if is_table and len(names.cells) > 1:
+            pairs += [Row(values.number, [name, values.at(at)]) for at, name in enumerate(names.cells[:50]) if name]
     return [*rows, *pairs]
 
 
@@ -113,7 +108,7 @@ def _rejoined(value: Cell, following: Cell) -> Cell:
     if re.fullmatch(r"\d{1,2},\d{3}\.\d+", number := f"{value},{following}"):
         return number
     joined = f"{value}, {following}"
-    return joined if not is_date_or_tenor(value) and is_date_or_tenor(joined) else value
+    return joined if not dates.is_date_or_tenor(value) and dates.is_date_or_tenor(joined) else value
 
 
 def _number(cell: Cell, spelling: Spelling, row: Row) -> float | None:
@@ -126,8 +121,8 @@ def _note(titles: Titles, role: str, value: Cell, spelling: Spelling, row: Row) 
     elif role == "time" and titles.time is None:
         titles.unread_time = None if value is None else f"{show(value)} in row {row.number}"
         titles.time = _day(value, spelling, row)
-    elif role == "expiry" and titles.expiry is None and is_date_or_tenor(value):
-        titles.expiry = parse_tenor(value) or spelling.moment(value, row.number)
+    elif role == "expiry" and titles.expiry is None and dates.is_date_or_tenor(value):
+        titles.expiry = dates.parse_tenor(value) or spelling.moment(value, row.number)
 
 
 def _day(cell: Cell, spelling: Spelling, row: Row) -> Moment | None:
@@ -135,5 +130,5 @@ def _day(cell: Cell, spelling: Spelling, row: Row) -> Moment | None:
     given = spelling.findings.options.get("valuation_time")
     if given is None or spelling.order:
         return spelling.moment(cell, row.number)
-    either = [moment for order in ("day_first", "month_first") if (moment := parse_moment(cell, order, row.number))]
-    return min(either, key=lambda moment: abs(day_of(moment) - day_of(given)), default=None)
+    either = filter(None, (dates.parse_moment(cell, order, row.number) for order in ("day_first", "month_first")))
+    return min(either, key=lambda moment: abs(dates.day_of(moment) - dates.day_of(given)), default=None)

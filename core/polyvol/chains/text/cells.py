@@ -36,6 +36,8 @@ def to_cell(value: object) -> Cell:
         return f"{value / timedelta(days=1):.6f}d"
     if isinstance(value, time):
         return value.isoformat()
+    if hasattr(value, "to_timestamp"):  # a pandas Period
+        return str(value)
     if not isinstance(value, date) or value != value:  # the second is pandas' missing date
         return None
     return value.to_pydatetime(warn=False) if hasattr(value, "to_pydatetime") else value

@@ -13,9 +13,8 @@ PER_SIDE = VALUES | {"symbol", "delta"}
 
 # The fields of the option `columns`, each with its role.
 _RENAMED = {"time": "valuation_time", "style": "exercise"}
-FIELDS = {_RENAMED.get(role, role): role for role in [*SPELLINGS, "expiry_time", "days_to_expiry"] if role != "vol"} | {
-    f"{side}_{role}": f"{side} {role}" for side in ("call", "put") for role in sorted(PER_SIDE - {"vol"})
-}
+FIELDS = {_RENAMED.get(role, role): role for role in [*SPELLINGS, "expiry_time", "days_to_expiry"] if role != "vol"}
+FIELDS |= {f"{side}_{role}": f"{side} {role}" for side in ("call", "put") for role in sorted(PER_SIDE - {"vol"})}
 
 _FLAGS = {
     "side": {"1": "call", "+1": "call", "-1": "put"},
@@ -26,9 +25,7 @@ _UNITS = re.compile(
 )
 _CONVERTED = re.compile(r"(usd|eur|gbp)\W*$", re.IGNORECASE)
 _SIDE = "|".join(sorted(SIDES, key=len, reverse=True))
-_SIDE_AFFIXES = [
-    re.compile(form) for form in (rf"(?P<side>{_SIDE})(?:合约|期权)?(?P<rest>.+)", rf"(?P<rest>.+?)(?P<side>{_SIDE})")
-]
+_SIDE_AFFIXES = rf"(?P<side>{_SIDE})(?:合约|期权)?(?P<rest>.+)", rf"(?P<rest>.+?)(?P<side>{_SIDE})"
 _SIDE_WORD = re.compile(r"(?<![a-z])(?:call|put)(?=s?(?![a-z]))|购|沽|看涨|看跌")
 _TIME_UNITS = {
     "trading_days": r"(trading|business|bus)[ _]?days|(?<!最后)交易日",
@@ -109,7 +106,7 @@ def _ranked_role(name: str) -> tuple[str, int]:
         return role, rank + _SECOND_CHOICE * bool(_CONVERTED.search(name))  # Bid_USD beside Bid is worked out from it
     if key in SIDES and (len(key) > 2 or not key.isascii()):
         return SIDES[key], 0
-    for match in (pattern.fullmatch(key) for pattern in _SIDE_AFFIXES):
+    for match in (re.fullmatch(pattern, key) for pattern in _SIDE_AFFIXES):
         if match and (found := _ROLES.get(match["rest"])) and found[0] in PER_SIDE:
             return f"{SIDES[match['side']]} {found[0]}", found[1]
     return _nested_role(*name.rsplit(".", 1)) if re.fullmatch(r"[A-Za-z][\w.]+\.[A-Za-z]\w*", name) else ("", 0)

@@ -1,7 +1,7 @@
 """Dates, times and tenors as people write them. Nothing here guesses between 3 April and 4 March."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import lru_cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -18,36 +18,26 @@ _MONTH_STARTS = (
     "oct okt out ott|nov|dec dez dic des"
 )
 _MONTHS = {start: number for number, starts in enumerate(_MONTH_STARTS.split("|"), 1) for start in starts.split()}
-_ZONES: dict[str, tzinfo] = {
-    "et": ZoneInfo("America/New_York"),
-    "ct": ZoneInfo("America/Chicago"),
-    "pt": ZoneInfo("America/Los_Angeles"),
-    **{
-        name: timezone(timedelta(hours=hours))
-        for names, hours in {
-            "z utc gmt wet": 0, "bst cet mez west": 1, "cest mesz eet": 2, "eest": 3, "ist": 5.5, "hkt sgt": 8,
-            "jst kst": 9, "aest": 10, "aedt": 11, "brt": -3, "edt hae": -4, "est hne cdt": -5, "cst mdt": -6,
-            "mst pdt": -7, "pst": -8,
-        }.items()
-        for name in names.split()
-    },
+_PLACES = {"et": "America/New_York", "ct": "America/Chicago", "pt": "America/Los_Angeles"}
+_OFFSETS = {
+    "z utc gmt wet": 0, "bst cet mez west": 1, "cest mesz eet": 2, "eest": 3, "ist": 5.5, "hkt sgt": 8, "jst kst": 9,
+    "aest": 10, "aedt": 11, "brt": -3, "edt hae": -4, "est hne cdt": -5, "cst mdt": -6, "mst pdt": -7, "pst": -8,
 }  # fmt: skip
+_ZONES: dict[str, tzinfo] = {name: ZoneInfo(place) for name, place in _PLACES.items()}
+_ZONES |= {name: timezone(timedelta(hours=hours)) for names, hours in _OFFSETS.items() for name in names.split()}
 
 # Other ways to write a date or a time, each with the form that the patterns below read.
-_RESPELLINGS = [
-    (re.compile(pattern), plain)
-    for pattern, plain in (
-        (r"(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]", r"\1-\2-\3"),
-        (r"^(\d{4})(\d\d)(\d\d)(?=[ t]+\d\d?:)", r"\1-\2-\3"),
-        (r"(?:上午|午前|오전) ?([\d:]+)", r"\1 am"),
-        (r"(?:下午|午後|오후) ?([\d:]+)", r"\1 pm"),
-        (r"\b(gmt[-+][\d:]+) (\d\d?:[\d:]+(?: [ap]m)?)", r"\2 \1"),
-        (r"\bkl\.? (\d\d?)[.:](\d\d)|\b(\d\d?) h (\d\d)", r"\1\3:\2\4"),
-        (r"^(\d+)\. (\d\d?)\. (\d+)\.?", r"\1.\2.\3"),
-        (r"^(\d{4})[-/ ]([a-z]{3,10})[-/ ](\d\d?)\b", r"\3 \2 \1"),
-        (r"\[([a-z]+)\]$| \([^)]*delayed[^)]*\)$", r"\1"),
-    )
-]
+_RESPELLINGS = (
+    (r"(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]", r"\1-\2-\3"),
+    (r"^(\d{4})(\d\d)(\d\d)(?=[ t]+\d\d?:)", r"\1-\2-\3"),
+    (r"(?:上午|午前|오전) ?([\d:]+)", r"\1 am"),
+    (r"(?:下午|午後|오후) ?([\d:]+)", r"\1 pm"),
+    (r"\b(gmt[-+][\d:]+) (\d\d?:[\d:]+(?: [ap]m)?)", r"\2 \1"),
+    (r"\bkl\.? (\d\d?)[.:](\d\d)|\b(\d\d?) h (\d\d)", r"\1\3:\2\4"),
+    (r"^(\d+)\. (\d\d?)\. (\d+)\.?", r"\1.\2.\3"),
+    (r"^(\d{4})[-/ ]([a-z]{3,10})[-/ ](\d\d?)\b", r"\3 \2 \1"),
+    (r"\[([a-z]+)\]$| \([^)]*delayed[^)]*\)$", r"\1"),
+)
 _TIME = re.compile(
     r"(?<![\d:+])(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?(?:([ap])\.? ?m\b\.?)? ?(?:uhr )?([a-z]{1,4}\b)?"
     r" ?(?:([-+])(\d\d?):?(\d\d)?)?"
@@ -60,8 +50,12 @@ _MONTH_DAY = re.compile(r"([a-z]{3,10})[-/. ]*(\d\d?)(?:st|nd|rd|th)?[-/., ]+'?(
 _AROUND = re.compile(
     r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* +|(?:t|,? +(?:at|um|as|a|a las|alle ore|om|@)|,)? *$"
 )
-_TENOR = re.compile(r"(\d{1,4}(?:[.,]\d{1,6})?) ?(d|days?|w|wks?|weeks?|m|mos?|mths?|months?|y|yrs?|years?)")
-_DATE_IN_NAME = re.compile(r"(?<!\d)(?:(20\d\d)[-._]?(\d\d)[-._]?(\d\d)|\d\d?[- ]?[a-z]{3,9}[- ]?20\d\d)(?!\d)")
+_TENOR = re.compile(r"(\d{1,4}(?:[.,]\d{1,17})?) ?(d|days?|w|wks?|weeks?|m|mos?|mths?|months?|y|yrs?|years?)")
+_DATE_WITHIN = re.compile(
+    r"(?<!\d)(?=((?:20\d\d[-./_年]?\d\d?[-./_月]?\d\d?日?|\d\d?[-./]\d\d?[-./](?:20)?\d\d"
+    r"|\d\d?[- ]?[a-z]{3,9}[- ]?'?(?:20)?\d\d|(?<![a-z])[a-z]{3,9}\.? \d\d?(?:st|nd|rd|th)?,? '?(?:20)?\d\d)(?!\d)))"
+)
+_SERIAL = re.compile(r"\d{5,19}([.,]\d+)?([eE]\+?\d\d?)?|\d[.,]\d+[eE]\+?\d\d?", re.ASCII)
 _SPREADSHEET_ZERO = datetime(1899, 12, 30)
 
 
@@ -72,6 +66,11 @@ def parse_tenor(cell: Cell) -> float | None:
     return float(match[1].replace(",", ".")) * YEARS_PER[match[2][0]] if match else None
 
 
+def may_be_years(terms: Collection[float]) -> bool:
+    """Large maturities with no unit are more likely months or days."""
+    return max(terms, default=0) <= (5 if all(term.is_integer() for term in terms) else 50)
+
+
 def is_date_or_tenor(cell: Cell) -> bool:
     """Whether a cell is plainly one. A bare number is not, although it could be a serial date."""
     if isinstance(cell, str):
@@ -80,17 +79,17 @@ def is_date_or_tenor(cell: Cell) -> bool:
 
 
 def date_named(name: str) -> str | None:
-    """The date or tenor that a sheet's name is, or a date within it that can be read only one way."""
-    if match := None if is_date_or_tenor(name) else _DATE_IN_NAME.search(name.lower()):
-        name = "-".join(match.groups()) if match[1] else match[0]
-    return name if is_date_or_tenor(name) else None
+    """The date or tenor that a name or a title is, or the only date within it."""
+    found = [name] if is_date_or_tenor(name) else _DATE_WITHIN.findall(name.lower())
+    texts = (re.sub(r"^(20\d\d)[._]?(\d\d)[._]?(\d\d)$", r"\1-\2-\3", each) for each in found)
+    dates = set(filter(is_date_or_tenor, texts))
+    return dates.pop() if len(dates) == 1 else None
 
 
 def date_order(cells: Iterable[Cell]) -> str | None:
     """The order of day and month, where some cells allow only one and none allows only the other."""
-    telling = {
-        next(iter(found)) for cell in set(cells) if isinstance(cell, str) and len(found := _from_text(cell)) == 1
-    }
+    readings = (_from_text(cell) for cell in set(cells) if isinstance(cell, str))
+    telling = {order for found in readings if len(found) == 1 for order in found}
     return telling.pop() if len(telling) == 1 else None
 
 
@@ -103,9 +102,7 @@ def may_start_with_year(cells: Iterable[Cell]) -> bool:
 
 def parse_moment(cell: Cell, order: str | None, row: int) -> date | datetime | None:
     """A date, or a date-time that has a zone only if the cell gives one. None if the cell is neither."""
-    if isinstance(cell, str) and re.fullmatch(
-        r"\d{5,19}([.,]\d+)?([eE]\+?\d\d?)?|\d[.,]\d+[eE]\+?\d\d?", cell, re.ASCII
-    ):
+    if isinstance(cell, str) and _SERIAL.fullmatch(cell):
         cell = float(cell.replace(",", "."))
     if isinstance(cell, float):
         return _from_number(cell)
@@ -128,18 +125,14 @@ def any_moment(cell: Cell) -> date | datetime | None:
 
 def has_order(cell: Cell) -> bool:
     """Whether a cell is a date whose reading depends on the order of day and month."""
-    if not isinstance(cell, str):
-        return False
-    found = _from_text(cell)
+    found = _from_text(cell) if isinstance(cell, str) else {}
     return len(found) == 1 or len(set(found.values())) == 2
 
 
 @lru_cache(maxsize=4096)
 def parse_clock(cell: Cell) -> time | None:
     """A time of day alone, such as 16:00, 4:00 PM ET or 16:00 America/New_York."""
-    if not isinstance(cell, str):
-        return None
-    text, _, place = cell.rpartition(" ") if "/" in cell else (cell, "", "")
+    text, _, place = cell.rpartition(" ") if isinstance(cell, str) and "/" in cell else (str(cell), "", "")
     match = _TIME.fullmatch(text.lower().strip())
     clock = _time(match) if match else None
     if clock is None or not place:
@@ -191,7 +184,7 @@ def _from_text(text: str) -> dict[str, date | datetime]:
     """The reading under each order of day and month that allows one."""
     text = text.lower().replace("−", "-")
     for pattern, plain in _RESPELLINGS:
-        text = pattern.sub(plain, text)
+        text = re.sub(pattern, plain, text)
     text = unaccented(text)
     clock = _TIME.search(text)
     days = _days(_AROUND.sub("", text[: clock.start()] if clock else text))

@@ -6,19 +6,17 @@ from typing import NamedTuple
 
 from polyvol.chains.text.cells import Cell
 
-_KINDS = {
-    name: kind
-    for kind, names in {
-        "call": "c call calls",
-        "put": "p put puts",
-        "atm": "atm dns atmdns straddle atthemoney",
-        "atm_forward": "atmf atmfwd atmforward",
-        "risk_reversal": "rr r riskreversal riskrev",
-        "butterfly": "bf b fly bfly butterfly str strangle ss ms",
-    }.items()
-    for name in names.split()
+_NAMES = {
+    "call": "c call calls",
+    "put": "p put puts",
+    "atm": "atm dns atmdns straddle atthemoney",
+    "atm_forward": "atmf atmfwd atmforward",
+    "risk_reversal": "rr r riskreversal riskrev",
+    "butterfly": "bf b fly bfly butterfly str strangle ss ms",
 }
+_KINDS = {name: kind for kind, names in _NAMES.items() for name in names.split()}
 SPREADS = ("risk_reversal", "butterfly")
+CURRENCY = re.compile(r"\b(?!ATM|DNS|PUT|FLY|STR|BID|ASK|MID|VOL|PCT|FWD|REV|THE)[A-Z]{3}\b")
 _FILLER = re.compile(r"implied|volatility|vols?|sigma|^iv|iv$|bid|ask|mid|pct|[^a-z0-9δ]")
 _LABEL = re.compile(r"([a-z]*?)(delta|d|δ)?(?:(\d\d?)(delta|d(?!ns)|δ)?([a-z]*))?")
 
@@ -33,7 +31,7 @@ def parse_delta_label(cell: Cell) -> DeltaLabel | None:
     """A bare number is no such label, and neither is 25D, which may be 25 days."""
     if not isinstance(cell, str) or re.search(r"\d[.,]\d", cell):
         return None
-    text = _FILLER.sub("", cell.lower())
+    text = _FILLER.sub("", CURRENCY.sub("", cell).lower())
     if (kind := _KINDS.get(text, "")).startswith("atm"):
         return DeltaLabel(kind, 0.5)
     match = _LABEL.fullmatch(text)

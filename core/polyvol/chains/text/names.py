@@ -45,6 +45,8 @@ SPELLINGS = {
     "activeunderlyingprice activeunderlyingprice1545 stockpriceclose stockpriceforiv undrlygpric undprice spotrate "
     "priceofunderlying underlyingspotprice underlyingscrtclose fxspot spotpx stkpx 标的价格 标的收盘价 标的最新价 "
     "标的现价 标的资产价格 标的证券价格",
+    "spot_bid": "underlyingbid underlyingbidprice underlyingbideod underlyingbid1545 spotbid stockbid undbid",
+    "spot_ask": "underlyingask underlyingaskprice underlyingaskeod underlyingask1545 spotask stockask undask",
     "time": "valuationtime valuationdate asof asofdate quotetime quotedatetime quoteunixtime quotetimeinlong "
     "quotereadtime quotetimestamp quotedate datepulled snapshottime snapshotdate snapshot datadate pricingdate biddate "
     "observedat effectivedate pricedate tradedate tradingdate traddt creationtimestamp regularmarkettime usout "
@@ -64,14 +66,8 @@ SPELLINGS = {
     "logmoneyness",
 }
 
-SIDES = {
-    name: side
-    for side, names in {
-        "call": "c call calls ce co 认购 看涨 買權 购",
-        "put": "p put puts pe po 认沽 看跌 賣權 沽",
-    }.items()
-    for name in names.split()
-}
+_SIDE_NAMES = {"call": "c call calls ce co 认购 看涨 買權 购", "put": "p put puts pe po 认沽 看跌 賣權 沽"}
+SIDES = {name: side for side, names in _SIDE_NAMES.items() for name in names.split()}
 
 # In a nested name such as `last_trade.price`, the outer part changes what the inner one means, or rules it out.
 NESTED = {

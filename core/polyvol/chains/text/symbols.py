@@ -1,6 +1,7 @@
 """Option symbols, which hold the root, expiry, side and strike."""
 
 import re
+from contextlib import suppress
 from datetime import date
 from typing import NamedTuple
 
@@ -54,14 +55,10 @@ class Symbol(NamedTuple):
 
 
 def parse_symbol(cell: Cell) -> Symbol | None:
-    if isinstance(cell, str) and len(cell) >= _SHORTEST:
-        text = cell.upper()
-        for venue, form in _FORMS:
-            if match := form.fullmatch(text):
-                try:
-                    return _symbol(venue, match.groupdict())
-                except ValueError:  # no such date or number
-                    return None
+    for venue, form in _FORMS if isinstance(cell, str) and len(cell) >= _SHORTEST else ():
+        if match := form.fullmatch(str(cell).upper()):
+            with suppress(ValueError):  # no such date or number
+                return _symbol(venue, match.groupdict())
     return None
 
 
