@@ -10,7 +10,8 @@ VIEWS = (
 )
 # The text with the least contrast (WCAG 2) against what lies behind it.
 WORST_CONTRAST = r"""() => {
-    const channels = (colour) => colour.match(/[\d.]+/g).map(Number);
+    const unit = (colour) => (colour.startsWith("color(srgb") ? 255 : 1);  // as a mixed colour is written
+    const channels = (colour) => colour.match(/[\d.]+/g).map((each) => each * unit(colour));
     const linear = (value) => (value <= 0.04045 ? value / 12.92 : ((value + 0.055) / 1.055) ** 2.4);
     const luminance = (rgb) => [0.2126, 0.7152, 0.0722].reduce((sum, w, i) => sum + w * linear(rgb[i] / 255), 0.05);
     const behind = (element) => {

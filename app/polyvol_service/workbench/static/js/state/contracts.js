@@ -56,7 +56,13 @@ export function adoptContracts({ components: { schemas } }) {
     const hasMaturity = "maturity" in properties;
     const last = hasMaturity ? 1 : terms.find(endsContract).example.at(-1);
     const { key: maturitiesKey } = withKey(type, { path: "maturities", kind: "time", example: last });
-    CONTRACTS.set(type, { ...form, terms, maturitiesKey, hasMaturity, hasExerciseCurve: "exercise_curve" in properties });
+    CONTRACTS.set(type, {
+      ...form,
+      terms,
+      maturitiesKey,
+      hasMaturity,
+      hasExerciseCurve: "exercise_curve" in properties,
+    });
   }
 }
 
@@ -75,7 +81,16 @@ function termsOf({ properties, required = [] }, resolve, parent = "") {
     const { "x-form": form, description, default: usual } = property;
     if (form.kind === "object") return termsOf(resolve(inner.$ref), resolve, name);
     const path = parent ? `${parent}.${name}` : name;
-    return { shape: "one", ...form, path, parent, description, choices: inner.enum, usual, isRequired: required.includes(name) };
+    return {
+      shape: "one",
+      ...form,
+      path,
+      parent,
+      description,
+      choices: inner.enum,
+      usual,
+      isRequired: required.includes(name),
+    };
   });
 }
 

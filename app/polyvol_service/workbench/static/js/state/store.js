@@ -73,5 +73,8 @@ function readAddress() {
   const given = new URLSearchParams(location.hash.slice(1));
   const defaults = Object.entries(defaultState(Object.fromEntries(given)));
   const isNew = [...given.keys()].every((key) => key === "view");
-  return { ...Object.fromEntries(defaults.map(([key, text]) => [key, given.get(key) ?? text])), ...(isNew && NEW_WORK) };
+  return {
+    ...Object.fromEntries(defaults.map(([key, text]) => [key, given.get(key) ?? text])),
+    ...(isNew && NEW_WORK),
+  };
 }

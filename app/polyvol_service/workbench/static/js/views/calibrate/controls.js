@@ -24,13 +24,7 @@ export const takesSmoothing = (state) => state["fit.term_structure"] !== "none";
 
 export function calibrateControls(form, source, catalogue) {
   const hint = "CSV, TSV, JSON or xlsx, gzipped or not: a vendor's download, any table of quotes, or a matrix of vols";
-  return [
-    group(
-      "Chain",
-      form.custom({ key: "chain", hint }, source.element, source.show),
-    ),
-    fitInputs(form, catalogue),
-  ];
+  return [group("Chain", form.custom({ key: "chain", hint }, source.element, source.show)), fitInputs(form, catalogue)];
 }
 
 function fitInputs(form, { models, jumps }) {

@@ -38,7 +38,10 @@ export async function askFit({ chain, query, fit }, source, { onRead, report }, 
   onRead(read);
   const body = { ...fit, market: read.market, quotes: read.quotes };
   const onProgress = ({ fraction, rmse_vol, evaluations }) =>
-    report(rmse_vol ? `Fitting: RMSE ${basisPoints(rmse_vol)} after ${whole(evaluations)} evaluations` : "Fitting…", fraction);
+    report(
+      rmse_vol ? `Fitting: RMSE ${basisPoints(rmse_vol)} after ${whole(evaluations)} evaluations` : "Fitting…",
+      fraction,
+    );
   onProgress({});
   return { body, chain: read, fit: await postWithProgress("v1/calibrate", body, onProgress, signal) };
 }

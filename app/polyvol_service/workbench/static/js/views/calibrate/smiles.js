@@ -10,7 +10,8 @@ const MARKET = { label: "Market", colour: "var(--ink)", style: "dots" };
 const MODEL = { label: "Model", colour: "var(--accent)" };
 const SPREAD = { label: "Bid to ask", colour: "var(--ink)", style: "bar" };
 
-export const expiryName = ({ expiry, maturity }) => expiry?.slice(0, 10) ?? timeText(maturity).replace(/(\.\d\d)\d+/, "$1");
+export const expiryName = ({ expiry, maturity }) =>
+  expiry?.slice(0, 10) ?? timeText(maturity).replace(/(\.\d\d)\d+/, "$1");
 
 export class Smiles {
   element = h("div.smiles");

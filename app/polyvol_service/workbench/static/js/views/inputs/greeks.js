@@ -14,10 +14,12 @@ export function basisField(form, key) {
   return form.select({ key, label: "Basis", options: Object.entries(BASES).map(([value, [name]]) => [value, name]) });
 }
 
-export const unitsField = (form) => form.select({ key: "units", label: "Units of the Greeks", options: Object.entries(UNITS) });
+export const unitsField = (form) =>
+  form.select({ key: "units", label: "Units of the Greeks", options: Object.entries(UNITS) });
 
 /** One line that says how to read the Greeks of a request. */
-export const greeksNote = ({ basis = "model", units }) => `${BASES[basis][0]} Greeks. ${BASES[basis][1]} ${UNITS[units]}.`;
+export const greeksNote = ({ basis = "model", units }) =>
+  `${BASES[basis][0]} Greeks. ${BASES[basis][1]} ${UNITS[units]}.`;
 
 /** Whether one of an answer's `warnings` casts doubt on the Greek or the sensitivity with this name. */
 export function isDoubted({ warnings = [] }, name) {

@@ -39,7 +39,9 @@ export function modelInputs(form, store, { models, jumps, composite }) {
 
 /** "Heston + Kou jumps", from the `[key, type]` of each part. */
 export function modelTitle(parts) {
-  const names = parts.filter(([, type]) => type).map(([key, type]) => modelName(type) + (key === "jumps" ? " jumps" : ""));
+  const names = parts
+    .filter(([, type]) => type)
+    .map(([key, type]) => modelName(type) + (key === "jumps" ? " jumps" : ""));
   return names.join(" + ");
 }
 

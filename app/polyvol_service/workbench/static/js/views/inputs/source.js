@@ -19,7 +19,13 @@ export class Source {
       this.#useFile(this.#picker.files[0]);
       this.#picker.value = ""; // so that the same file can be chosen again, after an edit
     });
-    this.element = h("div.drop-zone", { role: "group", ariaLabel: spec.label }, this.#name, this.buttons(), this.#picker);
+    this.element = h(
+      "div.drop-zone",
+      { role: "group", ariaLabel: spec.label },
+      this.#name,
+      this.buttons(),
+      this.#picker,
+    );
   }
 
   buttons(kind = "") {

@@ -12,7 +12,10 @@ const CHANCES = /^(\w+)_probabilities$/;
 export class Chances {
   #chart = new Chart("Chances", { hasLegend: false });
   #title = h("span");
-  element = card({ title: this.#title, note: "Under the pricing measure: these are no forecast." }, this.#chart.element);
+  element = card(
+    { title: this.#title, note: "Under the pricing measure: these are no forecast." },
+    this.#chart.element,
+  );
 
   show(contract, slice) {
     const key = Object.keys(slice).find((each) => CHANCES.test(each) && slice[each]);

@@ -11,28 +11,45 @@ const STRIKE_LABELS = { ratio: "Strike, as a ratio", variance: "Variance strike"
 /** A quantity with a line for each maturity, by strike or else against the spot; failing both, by maturity. */
 export function quantityChart({ body, slices, curve }, quantity) {
   if (!priced(slices).length) return NOTHING_PRICED;
-  if (!quantity) return { empty: body.greeks.length ? "There are no Greeks so far." : "Choose some Greeks under Results." };
+  if (!quantity)
+    return { empty: body.greeks.length ? "There are no Greeks so far." : "Choose some Greeks under Results." };
   const [{ type, strikes }] = body.contracts;
   const y = quantity === IMPLIED_VOL ? percentAxis(quantity.label) : { label: quantity.label };
   const line = (slice, results, values) => {
     const flaw = results.some((each) => each.converged === false) && "not converged";
     const doubt = flaw || (results.some(quantity.isDoubted) && "in doubt");
     const colour = rampColour(slices.indexOf(slice), slices.length);
-    return { label: doubt ? `${slice.label}, ${doubt}` : slice.label, style: doubt ? "dashed" : "line", colour, values };
+    return {
+      label: doubt ? `${slice.label}, ${doubt}` : slice.label,
+      style: doubt ? "dashed" : "line",
+      colour,
+      values,
+    };
   };
   if (curve) {
     if (curve.length < 2) return { empty: "The curve against the spot is still to come." };
     const series = priced(slices).map((slice) => {
       const results = curve.map((point) => point.results[slices.indexOf(slice)]);
-      return line(slice, results, results.map((result) => quantity.of(result)[0]));
+      return line(
+        slice,
+        results,
+        results.map((result) => quantity.of(result)[0]),
+      );
     });
-    return { x: { label: "Spot, in the same model", values: curve.map(({ spot }) => spot), mark: body.market.spot }, y, series };
+    return {
+      x: { label: "Spot, in the same model", values: curve.map(({ spot }) => spot), mark: body.market.spot },
+      y,
+      series,
+    };
   }
   const values = slices.flatMap(quantity.of);
   if (values.length && values.every((value) => value === 0)) return { empty: `${quantity.label} is 0 throughout.` };
   if (!hasStrip(body)) {
     const series = checkedSeries(quantity.label, "var(--accent)", slices, (slice) => quantity.of(slice)[0]);
-    const x = termAxis("Maturity", slices.map(({ years }) => years));
+    const x = termAxis(
+      "Maturity",
+      slices.map(({ years }) => years),
+    );
     return { x, y, series: series.map((each) => ({ ...each, hasDots: true })) };
   }
   const series = priced(slices).map((slice) => line(slice, [slice], quantity.of(slice)));

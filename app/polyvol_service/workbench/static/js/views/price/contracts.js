@@ -29,7 +29,8 @@ export function readContract(reader, spot) {
 function readTerm(reader, term, spot) {
   const { key, kind, shape, isRequired } = term;
   if (kind === "flag") return reader.state[key] === "on";
-  if (isSchedule(term)) return reader.schedule(key, { isOptional: !isRequired, asListed: !isRequired && shape === "list" });
+  if (isSchedule(term))
+    return reader.schedule(key, { isOptional: !isRequired, asListed: !isRequired && shape === "list" });
   return reader[isRequired ? "read" : "optional"](key, parser(term, spot));
 }
 

@@ -33,7 +33,15 @@ function contractInputs(form) {
     const make = (some = [], kind = "") => some.map((term) => termField(form, term, { when, kind }));
     const placeholder = hasMaturity ? "" : "The last date that is listed below";
     const maturities = form.text({ key: maturitiesKey, label: "Maturities", when, kind: ".wide", hint, placeholder });
-    return [make(first), maturities, make(wide?.toSorted((a, b) => b.isRequired - a.isRequired), ".wide"), make(narrow)];
+    return [
+      make(first),
+      maturities,
+      make(
+        wide?.toSorted((a, b) => b.isRequired - a.isRequired),
+        ".wide",
+      ),
+      make(narrow),
+    ];
   });
   const help = h("div.help");
   const describe = (_, state) => {
@@ -59,7 +67,10 @@ function termField(form, term, place) {
   if (kind === "flag") return form.checks({ ...spec, label: undefined, options: [["on", title]], kind: ".flag" });
   if (kind === "choice") {
     const value = (choice) => (choice === usual && !TERM_DEFAULTS[key] ? "" : choice);
-    return form.select({ ...spec, options: term.choices.map((each) => [value(each), term.labels?.[each] ?? words(each)]) });
+    return form.select({
+      ...spec,
+      options: term.choices.map((each) => [value(each), term.labels?.[each] ?? words(each)]),
+    });
   }
   const hint = isSchedule(term) ? SCHEDULE : kind === "points" ? POINTS : path === "strikes" && STRIKES[kind];
   const placeholder = capital(blank ?? (isRequired && !term.parent ? "" : String(usual ?? "") || "None"));

@@ -12,7 +12,8 @@ export const CURVE_STEPS = 2 * SPOTS_A_SIDE;
 
 export const withoutGreeks = (request) => ({ ...request, greeks: [], sensitivities: undefined });
 
-const hasGreeks = ({ error, greeks, sensitivities }) => error || Object.keys({ ...greeks, ...sensitivities }).length > 0;
+const hasGreeks = ({ error, greeks, sensitivities }) =>
+  error || Object.keys({ ...greeks, ...sensitivities }).length > 0;
 
 /** Fills the answer's `curve` from today's spot outwards, and says whether it `hasGreekCurves`, which can cost minutes. */
 export async function askCurve(answer, signal, next) {
@@ -25,7 +26,11 @@ export async function askCurve(answer, signal, next) {
 
   async function ask(share) {
     const [spot, started] = [short(today * (1 + reach * share)), performance.now()];
-    const request = { ...(answer.hasGreekCurves ? body : withoutGreeks(body)), market: { ...body.market, spot }, contracts };
+    const request = {
+      ...(answer.hasGreekCurves ? body : withoutGreeks(body)),
+      market: { ...body.market, spot },
+      contracts,
+    };
     try {
       const { results } = await postJson("v1/price", request, signal);
       answer.curve = [...answer.curve, { spot, results }].sort((a, b) => a.spot - b.spot);
@@ -38,7 +43,10 @@ export async function askCurve(answer, signal, next) {
   const shares = (count) => Array.from({ length: count }, (_, i) => [-(i + 1) / count, (i + 1) / count]).flat();
   const coarse = shares(SPOTS_A_SIDE);
   const isSimulated = slices.some(({ method }) => method === "monte_carlo");
-  Object.assign(answer, { curve: [{ spot: today, results: slices }], hasGreekCurves: !isSimulated && slices.every(hasGreeks) });
+  Object.assign(answer, {
+    curve: [{ spot: today, results: slices }],
+    hasGreekCurves: !isSimulated && slices.every(hasGreeks),
+  });
   let spent = 0;
   for (const share of coarse) {
     next("Pricing at other spots…");
@@ -47,5 +55,9 @@ export async function askCurve(answer, signal, next) {
     spent += milliseconds;
   }
   if (isSimulated || spent > QUICK_MS) return;
-  await Promise.all(shares(SPOTS_A_SIDE * REFINEMENT).filter((share) => !coarse.includes(share)).map(ask));
+  await Promise.all(
+    shares(SPOTS_A_SIDE * REFINEMENT)
+      .filter((share) => !coarse.includes(share))
+      .map(ask),
+  );
 }

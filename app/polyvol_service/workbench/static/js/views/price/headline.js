@@ -30,7 +30,10 @@ export function headline(body, slice) {
   if (slice.error) return null;
   const row = shownStrike(body);
   const digits = (value, count) => columnFormat([value], count)(value);
-  const risks = greeks(slice).map((greek) => [greek.label, doubted(digits(greek.of(slice)[row], 4), greek.isDoubted(slice))]);
+  const risks = greeks(slice).map((greek) => [
+    greek.label,
+    doubted(digits(greek.of(slice)[row], 4), greek.isDoubted(slice)),
+  ]);
   const error = slice.error_estimate[row];
   const element = figures([
     ["Price", [digits(slice.price[row], 6), error > 0 && h("span.aside", `± ${scientific(error, 0)}`)]],

@@ -74,7 +74,8 @@ export async function askPrices({ body, maturities }, signal, report) {
     next(maturities.length > 1 ? `Pricing maturity ${index + 1} of ${maturities.length}…` : "Pricing…");
     const [request, before] = [{ ...body, contracts: [contract] }, answer.slices];
     const withSlice = (result) => [...before, { ...maturities[index], ...result }];
-    const showEarly = (early) => report("Computing the Greeks…", (done - 0.5) / steps, { ...answer, slices: withSlice(early) });
+    const showEarly = (early) =>
+      report("Computing the Greeks…", (done - 0.5) / steps, { ...answer, slices: withSlice(early) });
     answer.slices = withSlice(await priceFirst(request, signal, showEarly));
   }
   answer.isWhole = true;

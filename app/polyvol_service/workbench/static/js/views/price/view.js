@@ -40,11 +40,19 @@ export function priceView(store, catalogue) {
     // A variance contract has no delta, for one.
     const telling = all.find((each) => answer.slices.some((slice) => each.of(slice).some(Boolean)));
     const chosen = plotted.show(options, state.plotted || telling?.key);
-    risk.draw(quantityChart(answer, all.find(({ key }) => key === chosen)));
+    risk.draw(
+      quantityChart(
+        answer,
+        all.find(({ key }) => key === chosen),
+      ),
+    );
   }
 
   function showMaturity({ body, slices }, state) {
-    const chosen = tabulated.show(slices.map(({ label }) => [label, label]), state.tabulated);
+    const chosen = tabulated.show(
+      slices.map(({ label }) => [label, label]),
+      state.tabulated,
+    );
     const slice = slices.find(({ label }) => label === chosen);
     fill(name, headlineTitle(body, slice));
     fill(numbers, headline(body, slice));

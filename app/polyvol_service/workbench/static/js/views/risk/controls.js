@@ -50,7 +50,10 @@ export function riskControls(form, store, source, catalogue) {
     group(
       "Scenarios",
       form.text({ key: "risk.spots", label: "Moves of the spot" }),
-      row(form.text({ key: "risk.vols", label: "Moves of vol" }), form.text({ key: "risk.days", label: "Days that pass" })),
+      row(
+        form.text({ key: "risk.vols", label: "Moves of vol" }),
+        form.text({ key: "risk.days", label: "Days that pass" }),
+      ),
       form.text({ key: "risk.tenors", label: "Tenors of vega", placeholder: "None" }),
     ),
     marketInputs(form),

@@ -26,7 +26,8 @@ export function totalsStatus(answer) {
   return missing ? badge("bad", `${whole(missing)} missing from the totals`) : convergence(answer.totals.converged);
 }
 
-export const totalsTitle = ({ name }, rows) => counted(rows.length, "position") + (name === UNNAMED ? "" : ` on ${name}`);
+export const totalsTitle = ({ name }, rows) =>
+  counted(rows.length, "position") + (name === UNNAMED ? "" : ` on ${name}`);
 
 /** The model may be out of sight, and the book may not be of it. */
 export function settingNote({ question: { underlying } }) {
@@ -39,7 +40,10 @@ export function totalFigures({ name, body, totals, others }) {
   const amount = (value, isInDoubt, digits) => doubted(amountFormat([value], digits)(value), !isWhole || isInDoubt);
   const greeks = Object.entries(totals.underlyings[name].greeks).map(([greek, value]) => [
     words(greek),
-    amount(value, totals.positions.some((each) => isDoubted(each, greek))),
+    amount(
+      value,
+      totals.positions.some((each) => isDoubted(each, greek)),
+    ),
   ]);
   const element = figures([["Value", amount(totals.value, false, 6)], ...greeks]);
   element.classList.add("headline");
@@ -59,9 +63,16 @@ export function positionTable({ body }, rows) {
     { title: "Contract", isText: true, cell: (row) => [describe(row), remarks(row)] },
     { title: "Quantity", cell: (row) => significant(row.quantity, 12) },
     column("Value", (row) => row.value),
-    ...body.greeks.map((name) => column(words(name), (row) => row.greeks?.[name], (row) => isDoubted(row, name))),
+    ...body.greeks.map((name) =>
+      column(
+        words(name),
+        (row) => row.greeks?.[name],
+        (row) => isDoubted(row, name),
+      ),
+    ),
   ];
-  const note = shown !== rows && h("p.hint", `These are ${MOST_ROWS} of ${whole(rows.length)}. The CSV file has them all.`);
+  const note =
+    shown !== rows && h("p.hint", `These are ${MOST_ROWS} of ${whole(rows.length)}. The CSV file has them all.`);
   return [table("Positions", columns, shown), note];
 }
 
@@ -71,12 +82,15 @@ function describe({ contract }) {
   const schedules = CONTRACTS.get(type)?.terms.filter(({ kind, isRequired }) => kind === "time" && isRequired) ?? [];
   const end = expiry ?? maturity ?? contract[schedules[0]?.path]?.at(-1);
   const name = [CONTRACTS.get(type)?.title ?? words(type), side, ...strikes.map((each) => significant(each, 10))];
-  return [name.filter(Boolean).join(" "), end && (isDate(end) ? end.slice(0, 10) : tenor(end))].filter(Boolean).join(", ");
+  return [name.filter(Boolean).join(" "), end && (isDate(end) ? end.slice(0, 10) : tenor(end))]
+    .filter(Boolean)
+    .join(", ");
 }
 
 const messagesOf = ({ error, warnings }) => (error ? [error] : warnings).map(({ message }) => message).join(" ");
 
-const remarks = (row) => messagesOf(row) && h(`span.remark.${row.error ? "bad" : "warn"}`, inPageWords(messagesOf(row)));
+const remarks = (row) =>
+  messagesOf(row) && h(`span.remark.${row.error ? "bad" : "warn"}`, inPageWords(messagesOf(row)));
 
 export function positionRecords(answer) {
   return rowsOf(answer).map((row) => ({

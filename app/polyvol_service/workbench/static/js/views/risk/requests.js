@@ -61,7 +61,9 @@ const scenarioName = (spot, vol) => `spot ${signedPercent(spot)}, vol ${signedPe
 /** The page has one model, so positions on any other underlying are set apart, as holes in the totals. */
 async function askPositions({ book, typed, name: chosen, multiplier }, source, signal) {
   const query = new URLSearchParams({ underlying: chosen || UNNAMED, ...(multiplier !== undefined && { multiplier }) });
-  const read = await postFile(`v1/positions?${query}`, book ? await source.bytes(book) : typed, signal).catch(namingRows([]));
+  const read = await postFile(`v1/positions?${query}`, book ? await source.bytes(book) : typed, signal).catch(
+    namingRows([]),
+  );
   const names = [...new Set(read.positions.flatMap((each) => each.underlyings ?? each.underlying))];
   const named = names.filter((each) => each !== UNNAMED);
   const name = chosen || (named[0] ?? UNNAMED);
@@ -78,12 +80,18 @@ async function askPositions({ book, typed, name: chosen, multiplier }, source, s
 
 /** All positions share one field of the page, so a refusal must say in its message which of them it means. */
 const namingRows = (positions) => (error) => {
-  const place = (path) => path.replace(/^positions\[(\d+)\](\.contract)?\.?/, (all, index) => (positions[index] ? `${positions[index].id}: ` : all));
+  const place = (path) =>
+    path.replace(/^positions\[(\d+)\](\.contract)?\.?/, (all, index) =>
+      positions[index] ? `${positions[index].id}: ` : all,
+    );
   const { inRows = [], others = [] } = Object.groupBy(error.faults ?? [], ({ field }) =>
     /\brow \d|^positions\[/.test(field) ? "inRows" : "others",
   );
   if (!inRows.length) throw error;
-  const message = inRows.slice(0, MOST_FAULTS).map((fault) => capital(`${place(fault.field)} ${fault.message}.`)).join(" ");
+  const message = inRows
+    .slice(0, MOST_FAULTS)
+    .map((fault) => capital(`${place(fault.field)} ${fault.message}.`))
+    .join(" ");
   throw new Refusal(message, [{ field: "positions", message }, ...others]);
 };
 

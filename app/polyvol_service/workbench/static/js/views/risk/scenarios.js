@@ -7,7 +7,8 @@ import { noticesOf } from "../../ui/messages.js";
 import { table } from "../../ui/table.js";
 import { inPageWords } from "../../ui/wording.js";
 
-const isSound = (scenario, { others }) => Boolean(scenario.error) || (scenario.converged && !scenario.warnings.length && !others.length);
+const isSound = (scenario, { others }) =>
+  Boolean(scenario.error) || (scenario.converged && !scenario.warnings.length && !others.length);
 
 /** A row for each move of vol, with a scenario for each move of the spot. */
 function ladders({ question: { spots, vols }, scenarios }) {
@@ -27,7 +28,11 @@ export function ladderChart(answer) {
     };
   });
   const x = { label: "Move of the spot", values: spots, tick: signedPercent, readout: signedPercent, mark: 0 };
-  const y = { label: "Profit and loss", tick: amountTick, readout: amountFormat(series.flatMap(({ values }) => values)) };
+  const y = {
+    label: "Profit and loss",
+    tick: amountTick,
+    readout: amountFormat(series.flatMap(({ values }) => values)),
+  };
   return { x, y, series, empty: "No scenario could be run." };
 }
 
@@ -37,8 +42,15 @@ export function heatMap(answer) {
   const amounts = answer.scenarios.map(({ pnl }) => pnl).filter(Number.isFinite);
   const [format, largest] = [amountFormat(amounts), Math.max(...amounts.map(Math.abs)) || 1];
   const cell = (scenario) => {
-    const title = inPageWords(noticesOf(scenario).map(({ message }) => message).join(" "));
-    const element = h(`span.heat.${scenario.pnl < 0 ? "loss" : "profit"}`, doubted(format(scenario.pnl), !isSound(scenario, answer), title));
+    const title = inPageWords(
+      noticesOf(scenario)
+        .map(({ message }) => message)
+        .join(" "),
+    );
+    const element = h(
+      `span.heat.${scenario.pnl < 0 ? "loss" : "profit"}`,
+      doubted(format(scenario.pnl), !isSound(scenario, answer), title),
+    );
     element.style.setProperty("--depth", Math.sqrt(Math.abs(scenario.pnl ?? 0) / largest));
     return Object.assign(element, { title });
   };
@@ -52,7 +64,9 @@ export function heatMap(answer) {
 
 /** One notice for each kind of trouble, since dozens of scenarios may share it. Each cell has its own as a tooltip. */
 export function scenarioNotices({ scenarios = [] }) {
-  const all = scenarios.flatMap((scenario) => (scenario.error ? [scenario.error] : scenario.warnings).map((each) => ({ ...each, scenario })));
+  const all = scenarios.flatMap((scenario) =>
+    (scenario.error ? [scenario.error] : scenario.warnings).map((each) => ({ ...each, scenario })),
+  );
   return [...Map.groupBy(all, ({ code }) => code).values()].map(([{ message, scenario }, ...more]) => ({
     message,
     about: more.length ? `${scenario.name}, and ${more.length} more like it` : scenario.name,
@@ -65,6 +79,8 @@ export function scenarioRecords({ body, scenarios, others }) {
     ...body.scenarios[index],
     pnl: scenario.pnl,
     converged: Boolean(scenario.converged) && !others.length,
-    [scenario.error ? "error" : "warnings"]: noticesOf(scenario).map(({ message }) => message).join(" "),
+    [scenario.error ? "error" : "warnings"]: noticesOf(scenario)
+      .map(({ message }) => message)
+      .join(" "),
   }));
 }

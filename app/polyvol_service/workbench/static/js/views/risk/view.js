@@ -12,7 +12,15 @@ import { Segments } from "../../ui/segments.js";
 import { Frame } from "../frame.js";
 import { Source } from "../inputs/source.js";
 import { exampleBook, riskControls } from "./controls.js";
-import { positionRecords, positionTable, rowsOf, settingNote, totalFigures, totalsStatus, totalsTitle } from "./positions.js";
+import {
+  positionRecords,
+  positionTable,
+  rowsOf,
+  settingNote,
+  totalFigures,
+  totalsStatus,
+  totalsTitle,
+} from "./positions.js";
 import { askRisk, riskKeyOf, riskQuestion } from "./requests.js";
 import { heatMap, ladderChart, scenarioNotices, scenarioRecords } from "./scenarios.js";
 
@@ -26,7 +34,10 @@ export function riskView(store, catalogue) {
     label: "Positions file",
     prompt: "Or drop a CSV, xlsx or JSON file here",
     use: (book) => store.set({ book }),
-    sample: ["Use an example", () => store.set({ book: "", positions: exampleBook(Number(store.state["market.spot"]) || 100) })],
+    sample: [
+      "Use an example",
+      () => store.set({ book: "", positions: exampleBook(Number(store.state["market.spot"]) || 100) }),
+    ],
   });
   const [ladder, bars] = [new Chart("Profit and loss"), new Chart("By tenor", { hasLegend: false })];
   const plotted = new Segments("Risk by tenor", (name) => store.set({ "risk.plotted": name }));
@@ -52,7 +63,12 @@ export function riskView(store, catalogue) {
     fill(title, totalsTitle(answer, rows), totalsStatus(answer));
     setting.textContent = settingNote(answer);
     fill(totals, totalFigures(answer));
-    const found = [noticesOf(answer, "positions"), otherNotices(answer), noticesOf(answer.totals), scenarioNotices(answer)];
+    const found = [
+      noticesOf(answer, "positions"),
+      otherNotices(answer),
+      noticesOf(answer.totals),
+      scenarioNotices(answer),
+    ];
     fill(warnings, notices(found.flat()));
     ladder.draw(answer.scenarios ? ladderChart(answer) : { empty: TO_COME });
     fill(heat, answer.scenarios ? heatMap(answer) : h("p.empty", TO_COME));
@@ -97,7 +113,11 @@ function tenorChart({ name, body: { tenors = [] }, totals }, measure) {
   if (!values) return { empty: "Enter some tenors under Scenarios." };
   const names = tenors.map((each) => (isDate(each) ? each.slice(0, 10) : tenor(each)));
   const label = words(measure);
-  return columnChart({ label: "Tenor", names }, { label, tick: amountTick, readout: amountFormat(values) }, { label, values });
+  return columnChart(
+    { label: "Tenor", names },
+    { label, tick: amountTick, readout: amountFormat(values) },
+    { label, values },
+  );
 }
 
 function otherNotices({ others }) {
