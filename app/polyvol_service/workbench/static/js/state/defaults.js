@@ -2,7 +2,8 @@
 // may change. Where it can, a key is the path of its field in a request.
 
 import { TERM_DEFAULTS } from "./contracts.js";
-import { PARTS, defaultPart } from "./parts.js";
+import { noOptions } from "./file_options.js";
+import { defaultPart, PARTS } from "./parts.js";
 
 const DEFAULTS = {
   speed: "1",
@@ -53,27 +54,6 @@ const DEFAULTS = {
   "fit.smoothing": "",
   "fit.weighting": "equal",
   "fit.feller": "",
-  "file.spot": "",
-  "file.valuation_time": "",
-  "file.rate": "",
-  "file.dividend_yield": "",
-  "file.underlying": "",
-  "file.date_order": "",
-  "file.decimal": "",
-  "file.vol_unit": "",
-  "file.maturity_unit": "",
-  "file.dividends": "",
-  "file.expiry": "",
-  "file.expiry_time": "",
-  "file.sheet": "",
-  "file.exercise": "",
-  "file.rate_unit": "",
-  "file.premium_in": "",
-  "file.premium_scale": "",
-  "file.strike_scale": "",
-  "file.moneyness": "",
-  "file.delta_convention": "",
-  "file.columns": "",
 };
 
 /** Where new work starts from something other than the default. */
@@ -82,5 +62,5 @@ export const NEW_WORK = { basis: "sticky_strike" };
 /** The parameters' keys depend on the type of each part, which is taken from `types`. */
 export function defaultState(types = {}) {
   const parts = PARTS.map((key) => defaultPart(key, types[key] ?? (key === "model" ? "heston" : "")));
-  return Object.assign({ view: "price" }, ...parts, DEFAULTS, TERM_DEFAULTS);
+  return Object.assign({ view: "price" }, ...parts, DEFAULTS, TERM_DEFAULTS, noOptions());
 }

@@ -1,6 +1,6 @@
 // The state is a flat map from each field's key to its text. The fragment of the address holds it.
 
-import { NEW_WORK, defaultState } from "./defaults.js";
+import { defaultState, NEW_WORK } from "./defaults.js";
 import { PARTS } from "./parts.js";
 
 const WRITE_INTERVAL_MS = 350; // browsers refuse a page that rewrites its address much more often

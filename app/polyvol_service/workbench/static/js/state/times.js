@@ -1,6 +1,6 @@
 // Text that holds times or dates: steps, dividends and schedules.
 
-import { BadText, DATE, badText, count, items, pairs, short, tidy, time, timeText } from "./parse.js";
+import { BadText, badText, count, DATE, items, pairs, short, tidy, time, timeText } from "./parse.js";
 
 const WHOLE_DATE = new RegExp(`^${DATE.source}$`);
 const MS_PER_YEAR = 365 * 24 * 3600 * 1000;

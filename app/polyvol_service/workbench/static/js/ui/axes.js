@@ -1,6 +1,6 @@
 // Axes that several charts share.
 
-import { percent, significant, tenor } from "./format.js";
+import { amountFormat, moment, percent, significant, tenor, whole } from "./format.js";
 
 const TENORS = [1 / 365, 7 / 365, 1 / 12, 0.25, 0.5, 1, 2, 3, 5, 10, 20, 30, 50];
 const LEAST_GAP = 0.075; // between ticks, as a share of the axis: room for "10y" on a phone
@@ -8,8 +8,14 @@ const ROOM_FOR_NAMES = 60; // letters along an axis
 
 export const percentAxis = (label) => ({ label, tick: (share) => `${significant(100 * share)}%`, readout: percent });
 
-/** A chart of one column for each of the `names`. Where they are many, only some are written under it. */
-export function columnChart({ label, names }, y, series) {
+export function amountAxis(label, values) {
+  const tick = (value) => (Math.abs(value) >= 1e4 ? whole(value) : significant(value));
+  return { label, tick, readout: amountFormat(values) };
+}
+
+/** A chart of one column for each of some `times` or dates. Where they are many, only some are written under it. */
+export function columnChart(label, times, y, values) {
+  const names = times.map(moment);
   const places = [...names.keys()];
   const ticks = places.filter((place) => place % Math.ceil(names.join("  ").length / ROOM_FOR_NAMES) === 0);
   const range = (_, low, high) => (low || high ? [1.1 * Math.min(low, 0), 1.1 * Math.max(high, 0)] : [0, 1]);
@@ -17,7 +23,7 @@ export function columnChart({ label, names }, y, series) {
   return {
     x: { label, values: places, range: [-0.6, names.length - 0.4], ticks, tick: name, readout: name },
     y: { ...y, range },
-    series: [{ colour: "var(--accent)", ...series, style: "columns" }],
+    series: [{ label: y.label, colour: "var(--accent)", style: "columns", values }],
   };
 }
 

@@ -42,8 +42,8 @@ export function swatch(colour, shape = "line") {
 }
 
 /** Large figures with their names, from `[name, value]` pairs. */
-export const figures = (entries) =>
+export const figures = (entries, kind = "") =>
   h(
-    "dl.figures",
+    `dl.figures${kind}`,
     entries.map(([name, value]) => h("div", h("dt", name), h("dd", value))),
   );

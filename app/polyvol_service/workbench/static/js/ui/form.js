@@ -9,8 +9,8 @@ const MOST_LINES = 6; // a longer list scrolls
 
 /**
  * Each method makes a field from `{key, label, hint, about, when}` and returns its element. The `hint` stands under it,
- * and `about` is its tooltip. `when(state)` says whether the field applies; one that does not is hidden. An `owner` tells
- * apart fields of one label, in errors. A box of text that `hasLines` takes a list, and grows with it.
+ * and `about` is its tooltip. `when(state)` says whether the field applies; one that does not is hidden. An `owner`
+ * tells apart fields of one label, in errors. A box of text that `hasLines` takes a list, and grows with it.
  */
 export class Form {
   #store;

@@ -38,8 +38,6 @@ export function columnFormat(values, digits) {
   return (value) => fixed(value, Math.min(Math.max(decimals, 0), 9));
 }
 
-export const amountTick = (value) => (Math.abs(value) >= 1e4 ? whole(value) : significant(value));
-
 /** Sums of money, with thousands set apart: so many `digits` of the largest, or all those before the point. */
 export function amountFormat(values, digits = 4) {
   const largest = values.filter(Number.isFinite).reduce((most, value) => Math.max(most, Math.abs(value)), 0);
@@ -60,6 +58,9 @@ export function tenor(years) {
   if (days > 1 - 1e-9) return `${significant(days, 3)}d`;
   return years ? `${significant(24 * days, 2)}h` : "0";
 }
+
+/** A time as its tenor, and a date as its day. */
+export const moment = (when) => (typeof when === "string" ? when.slice(0, 10) : tenor(when));
 
 export const counted = (count, one, many = `${one}s`) => `${whole(count)} ${count === 1 ? one : many}`;
 

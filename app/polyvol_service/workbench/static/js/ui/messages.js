@@ -31,6 +31,9 @@ export function notices(entries) {
   return rows.length ? h("ul.notices", rows) : null;
 }
 
+export const messagesOf = (answer) =>
+  (answer.error ? [answer.error] : answer.warnings).map((each) => each.message).join(" ");
+
 /** The entries for `notices` in one answer of the service. */
 export function noticesOf(answer, about) {
   if (answer.error) return [{ message: answer.error.message, about, isError: true }];

@@ -1,14 +1,17 @@
 // The service's messages in the words of the page. They name fields of the API, flags and settings, where a reader
 // here has controls with labels.
 
+import { basisPoints } from "./format.js";
+
 const REWRITES = [
   [/ \((POLYVOL_\w+|--[a-z][^)]*)\)/g, ""],
   [/\bthe limit is\b/g, "this service's limit is"],
   [/\b([Uu])se method auto( or \w+)?/g, (_, first) => `${first === "U" ? "Set" : "set"} “Method” to Auto`],
   [/\bjumps of type "/g, 'jumps "'],
+  [/(?<=`tolerance` of )\d[\d.e-]*\d/, (vol) => basisPoints(Number(vol))],
   [/`basis` model\b/g, 'basis "model"'],
   // The page has no control for these.
-  [/ Use fixed or prior to settle this\./, ""],
+  [/`(fixed|prior|bounds)`/g, "the API's $1"],
   [/, or loosen any fixed, bounds, prior or smoothing/, ""],
   [/, as in \{"strike": "K"\}; "#3" is the third column/, ": choose it in a column's menu"],
 ];

@@ -3,7 +3,7 @@
 import { SYMBOLS } from "../state/models.js";
 import { parametersOf } from "../state/parts.js";
 import { yearsTo } from "../state/times.js";
-import { termAxis, percentAxis } from "../ui/axes.js";
+import { percentAxis, termAxis } from "../ui/axes.js";
 import { Chart } from "../ui/chart.js";
 import { card, h } from "../ui/dom.js";
 import { significant, words } from "../ui/format.js";

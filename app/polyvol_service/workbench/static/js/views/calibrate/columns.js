@@ -1,9 +1,9 @@
 // The headings of a file, each with a menu of what its column holds.
 
+import { givenColumns } from "../../state/file_options.js";
 import { BadText } from "../../state/parse.js";
 import { fill, h } from "../../ui/dom.js";
 import { words } from "../../ui/format.js";
-import { givenColumns } from "./options.js";
 
 const KEY = "file.columns";
 const MOST_HEADINGS = 200;

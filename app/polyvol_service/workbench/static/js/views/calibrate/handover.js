@@ -1,6 +1,6 @@
 // A fit as the state of the Price and Risk views.
 
-import { NEW_WORK, defaultState } from "../../state/defaults.js";
+import { defaultState, NEW_WORK } from "../../state/defaults.js";
 import { rateText, roundStep, tidy, timeText } from "../../state/parse.js";
 import { modelState } from "../../state/parts.js";
 import { dividendsText } from "../../state/times.js";

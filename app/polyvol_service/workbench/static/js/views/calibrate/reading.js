@@ -1,10 +1,10 @@
 // How the file was read. Each choice of the reader is shown in the field that overrides it.
 
+import { noOptions, OPTIONS } from "../../state/file_options.js";
 import { badge, button, fill, h } from "../../ui/dom.js";
 import { counted, significant } from "../../ui/format.js";
 import { notices, noticesOf } from "../../ui/messages.js";
 import { Columns } from "./columns.js";
-import { OPTIONS, noOptions } from "./options.js";
 
 const SOURCES = {
   given: "Yours",

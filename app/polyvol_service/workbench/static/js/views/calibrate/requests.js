@@ -1,11 +1,11 @@
 // What the Calibrate view asks of the service: to read the chain, and then to fit it.
 
 import { postFile, postWithProgress } from "../../service/api.js";
+import { OPTION_NAMES, readOptions } from "../../state/file_options.js";
 import { assemble, factorKeys, modelKeyOf } from "../../state/parts.js";
 import { Reader } from "../../state/reader.js";
 import { basisPoints, whole } from "../../ui/format.js";
 import { takesFeller, takesSmoothing } from "./controls.js";
-import { OPTION_NAMES, readOptions } from "./options.js";
 
 export function calibrateQuestion(state) {
   const reader = new Reader(state);
@@ -26,7 +26,7 @@ export function calibrateQuestion(state) {
   };
 }
 
-/** `onRead` gets the answer about the file as soon as it is there, and also a refusal that says how far the reader got. */
+/** `onRead` gets the answer about the file as soon as it is there, or a refusal that says how far the reader got. */
 export async function askFit({ chain, query, fit }, source, { onRead, report }, signal) {
   report("Reading the chain…");
   const read = await postFile(`v1/quotes?${new URLSearchParams(query)}`, await source.bytes(chain), signal).catch(

@@ -10,16 +10,15 @@ import { modelTitle, parameterLabel } from "../inputs/model.js";
 export const fitTitle = (model) => `${modelTitle(partsOf(model).map(({ key, part }) => [key, part.type]))} fit`;
 
 export function fitFigures({ chain, fit }) {
-  const element = figures([
+  const entries = [
     ["RMSE in vol", basisPoints(fit.rmse_vol)],
     ["Inside bid-ask", percent(fit.inside_bid_ask, 1)],
     ["Status", convergence(fit.converged)],
     ["Quotes", whole(fit.quotes.length)],
     ["Left out", whole(chain.dropped.length + fit.dropped.length)],
     ["Time", duration(1000 * fit.seconds)],
-  ]);
-  element.classList.add("large");
-  return element;
+  ];
+  return figures(entries, ".large");
 }
 
 /** One table, with descriptions; or for a model of several parts, a brief one for each. The speed goes last. */

@@ -1,6 +1,7 @@
 // The Calibrate view: from a chain file to parameters.
 
 import { routeUrl } from "../../service/api.js";
+import { noOptions } from "../../state/file_options.js";
 import { button, card, fill, h } from "../../ui/dom.js";
 import { Form } from "../../ui/form.js";
 import { notices, noticesOf } from "../../ui/messages.js";
@@ -10,15 +11,14 @@ import { StepCharts, stepsOf } from "../steps.js";
 import { calibrateControls } from "./controls.js";
 import { fittedState } from "./handover.js";
 import { LeftOut } from "./left_out.js";
-import { noOptions } from "./options.js";
 import { Reading } from "./reading.js";
 import { askFit, calibrateKeyOf, calibrateQuestion } from "./requests.js";
 import { Smiles } from "./smiles.js";
 import { fitFigures, fitTitle, forwardVols, parameterTables } from "./summary.js";
 
 const SAMPLE = "sample";
-const INTRO =
-  "Fit a model to an option chain as you downloaded it. Forwards come from put-call parity, and starting values from the quotes.";
+const INTRO = "Fit a model to an option chain as you downloaded it. It needs no starting values.";
+const WELCOME = "Drop a file anywhere on this page, or try the sample of made-up index options.";
 
 export function calibrateView(store, catalogue) {
   const form = new Form(store);
@@ -27,12 +27,7 @@ export function calibrateView(store, catalogue) {
   const [title, summary, warnings] = [h("span"), h("div.side-by-side"), h("div.result")];
   const handOver = (view) => () => store.navigate({ view, ...fittedState(shown, store.state) });
   const handOvers = [button("Send to Risk", handOver("risk")), button("Send to Price", handOver("price"), ".primary")];
-  const welcome = h(
-    "div.welcome",
-    h("h2", "Start from an option chain"),
-    h("p", "Drop a file anywhere on this page, or try the sample of made-up index options."),
-    source.buttons(".primary"),
-  );
+  const welcome = source.welcome("Start from an option chain", WELCOME);
   let shown = null;
 
   function show(answer) {

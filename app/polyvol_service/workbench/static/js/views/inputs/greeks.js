@@ -1,5 +1,7 @@
 // What the Greeks mean: what they hold still, and their units. Price and Risk share these.
 
+import { badge, convergence } from "../../ui/dom.js";
+
 export const GREEKS = ["delta", "gamma", "vega", "theta", "rho", "dividend_rho", "vanna", "volga"];
 
 const BASES = {
@@ -20,6 +22,11 @@ export const unitsField = (form) =>
 /** One line that says how to read the Greeks of a request. */
 export const greeksNote = ({ basis = "model", units }) =>
   `${BASES[basis][0]} Greeks. ${BASES[basis][1]} ${UNITS[units]}.`;
+
+export function statusOf({ converged, warnings }) {
+  const isInDoubt = converged && warnings.some(({ code }) => DOUBTS.includes(code));
+  return isInDoubt ? badge("warn", "Greeks in doubt") : convergence(converged);
+}
 
 /** Whether one of an answer's `warnings` casts doubt on the Greek or the sensitivity with this name. */
 export function isDoubted({ warnings = [] }, name) {

@@ -1,7 +1,7 @@
 // The inputs of a model, which Price and Expansion share: its first factor, and the parts that can be added to it.
 
-import { MODELS, SPEED_SPAN, SYMBOLS, modelName } from "../../state/models.js";
-import { PARTS, factorKeys, partState } from "../../state/parts.js";
+import { MODELS, modelName, SPEED_SPAN, SYMBOLS } from "../../state/models.js";
+import { factorKeys, PARTS, partState } from "../../state/parts.js";
 import { hasSteps } from "../../state/times.js";
 import { fill, h } from "../../ui/dom.js";
 import { group, row } from "../../ui/form.js";

@@ -4,8 +4,8 @@ import { Refusal } from "../../service/refusal.js";
 import { button, h } from "../../ui/dom.js";
 
 /**
- * `use(tag)` puts a tag into the state. `label` names the box, `prompt` invites a file, and `sample` is the label and the
- * action of a button that starts without one.
+ * `use(tag)` puts a tag into the state. `label` names the box, `prompt` invites a file, and `sample` is the label and
+ * the action of a button that starts without one.
  */
 export class Source {
   #files = new Map();
@@ -23,12 +23,17 @@ export class Source {
       "div.drop-zone",
       { role: "group", ariaLabel: spec.label },
       this.#name,
-      this.buttons(),
+      this.#buttons(),
       this.#picker,
     );
   }
 
-  buttons(kind = "") {
+  /** What a view shows until it has something to work on. */
+  welcome(title, text) {
+    return h("div.welcome", h("h2", title), h("p", text), this.#buttons(".primary"));
+  }
+
+  #buttons(kind = "") {
     const choose = button("Choose a file", () => this.#picker.click());
     return h("div.actions", button(...this.#spec.sample, kind), choose);
   }

@@ -1,9 +1,9 @@
 // What the charts of the Price view draw.
 
 import { strikesOf } from "../../state/contracts.js";
-import { termAxis, percentAxis } from "../../ui/axes.js";
+import { percentAxis, termAxis } from "../../ui/axes.js";
 import { rampColour } from "../../ui/chart.js";
-import { IMPLIED_VOL, hasStrip, priced } from "./quantities.js";
+import { hasStrip, IMPLIED_VOL, priced } from "./quantities.js";
 
 const NOTHING_PRICED = { empty: "No maturity could be priced." };
 const STRIKE_LABELS = { ratio: "Strike, as a ratio", variance: "Variance strike", vol: "Volatility strike" };
@@ -15,46 +15,30 @@ export function quantityChart({ body, slices, curve }, quantity) {
     return { empty: body.greeks.length ? "There are no Greeks so far." : "Choose some Greeks under Results." };
   const [{ type, strikes }] = body.contracts;
   const y = quantity === IMPLIED_VOL ? percentAxis(quantity.label) : { label: quantity.label };
-  const line = (slice, results, values) => {
-    const flaw = results.some((each) => each.converged === false) && "not converged";
-    const doubt = flaw || (results.some(quantity.isDoubted) && "in doubt");
-    const colour = rampColour(slices.indexOf(slice), slices.length);
-    return {
-      label: doubt ? `${slice.label}, ${doubt}` : slice.label,
-      style: doubt ? "dashed" : "line",
-      colour,
-      values,
-    };
-  };
+  // A line goes through the strikes of one result, or through the results at every spot.
+  const lines = priced(slices).map((slice) => {
+    const place = slices.indexOf(slice);
+    const results = curve?.map((point) => point.results[place]) ?? [slice];
+    const flaw = results.some((each) => each.converged === false) && ", not converged";
+    const doubt = flaw || (results.some(quantity.isDoubted) ? ", in doubt" : "");
+    const values = curve ? results.map((each) => quantity.of(each)[0]) : quantity.of(slice);
+    const colour = rampColour(place, slices.length);
+    return { label: slice.label + doubt, style: doubt ? "dashed" : "line", colour, values };
+  });
+  if (curve?.length < 2) return { empty: "The curve against the spot is still to come." };
   if (curve) {
-    if (curve.length < 2) return { empty: "The curve against the spot is still to come." };
-    const series = priced(slices).map((slice) => {
-      const results = curve.map((point) => point.results[slices.indexOf(slice)]);
-      return line(
-        slice,
-        results,
-        results.map((result) => quantity.of(result)[0]),
-      );
-    });
-    return {
-      x: { label: "Spot, in the same model", values: curve.map(({ spot }) => spot), mark: body.market.spot },
-      y,
-      series,
-    };
+    const x = { label: "Spot, in the same model", values: curve.map(({ spot }) => spot), mark: body.market.spot };
+    return { x, y, series: lines };
   }
   const values = slices.flatMap(quantity.of);
   if (values.length && values.every((value) => value === 0)) return { empty: `${quantity.label} is 0 throughout.` };
   if (!hasStrip(body)) {
     const series = checkedSeries(quantity.label, "var(--accent)", slices, (slice) => quantity.of(slice)[0]);
-    const x = termAxis(
-      "Maturity",
-      slices.map(({ years }) => years),
-    );
-    return { x, y, series: series.map((each) => ({ ...each, hasDots: true })) };
+    const times = slices.map(({ years }) => years);
+    return { x: termAxis("Maturity", times), y, series: series.map((each) => ({ ...each, hasDots: true })) };
   }
-  const series = priced(slices).map((slice) => line(slice, [slice], quantity.of(slice)));
   const empty = "These prices are too near their bounds to imply a volatility.";
-  return { x: { label: STRIKE_LABELS[strikesOf(type).kind] ?? "Strike", values: strikes }, y, series, empty };
+  return { x: { label: STRIKE_LABELS[strikesOf(type).kind] ?? "Strike", values: strikes }, y, series: lines, empty };
 }
 
 export function termChart({ times, options, swaps }) {

@@ -1,11 +1,11 @@
 // The inputs of the Price view. Those of a contract are made from its schema.
 
-import { CONTRACTS, TERM_DEFAULTS, isSchedule } from "../../state/contracts.js";
+import { CONTRACTS, isSchedule, TERM_DEFAULTS } from "../../state/contracts.js";
 import { fill, h } from "../../ui/dom.js";
 import { group, row } from "../../ui/form.js";
-import { METHODS, capital, words } from "../../ui/format.js";
+import { capital, METHODS, words } from "../../ui/format.js";
 import { inPageWords } from "../../ui/wording.js";
-import { GREEKS, basisField, unitsField } from "../inputs/greeks.js";
+import { basisField, GREEKS, unitsField } from "../inputs/greeks.js";
 import { marketInputs, toleranceField } from "../inputs/market.js";
 import { modelInputs } from "../inputs/model.js";
 

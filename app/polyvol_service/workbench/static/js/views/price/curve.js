@@ -15,7 +15,7 @@ export const withoutGreeks = (request) => ({ ...request, greeks: [], sensitiviti
 const hasGreeks = ({ error, greeks, sensitivities }) =>
   error || Object.keys({ ...greeks, ...sensitivities }).length > 0;
 
-/** Fills the answer's `curve` from today's spot outwards, and says whether it `hasGreekCurves`, which can cost minutes. */
+/** Fills the answer's `curve` from today's spot outwards. It `hasGreekCurves` too, unless those would take minutes. */
 export async function askCurve(answer, signal, next) {
   const { body, slices, term } = answer;
   const today = body.market.spot;

@@ -1,9 +1,9 @@
 // The first thing that the Price view shows: one contract's price and Greeks, as numbers.
 
 import { CONTRACTS, strikesOf } from "../../state/contracts.js";
-import { badge, convergence, doubted, figures, h } from "../../ui/dom.js";
+import { badge, doubted, figures, h } from "../../ui/dom.js";
 import { columnFormat, percent, scientific, significant } from "../../ui/format.js";
-import { greeksNote } from "../inputs/greeks.js";
+import { greeksNote, statusOf } from "../inputs/greeks.js";
 import { greeks, outcomes } from "./quantities.js";
 
 /** The place of the strike that the headline shows: the nearest to the money, or else the one in the middle. */
@@ -17,13 +17,10 @@ export function headlineTitle(body, slice) {
   const [{ type, side, strikes }] = body.contracts;
   const name = [CONTRACTS.get(type).title, side].filter(Boolean).join(" ");
   const strike = strikes && `strike ${significant(strikes[shownStrike(body)], 10)}`;
-  return [[name, strike, slice.label].filter(Boolean).join(", "), status(slice)];
-}
-
-function status(slice) {
-  if (slice.error) return badge("bad", "Not priced");
-  const isInDoubt = slice.converged && greeks(slice).some((greek) => greek.isDoubted(slice));
-  return isInDoubt ? badge("warn", "Greeks in doubt") : convergence(slice.converged);
+  return [
+    [name, strike, slice.label].filter(Boolean).join(", "),
+    slice.error ? badge("bad", "Not priced") : statusOf(slice),
+  ];
 }
 
 export function headline(body, slice) {
@@ -35,12 +32,11 @@ export function headline(body, slice) {
     doubted(digits(greek.of(slice)[row], 4), greek.isDoubted(slice)),
   ]);
   const error = slice.error_estimate[row];
-  const element = figures([
+  const entries = [
     ["Price", [digits(slice.price[row], 6), error > 0 && h("span.aside", `± ${scientific(error, 0)}`)]],
     ...(slice.implied_vol ? [["Implied vol", percent(slice.implied_vol[row])]] : []),
     ...outcomes(slice).map(({ label, text }) => [label, text]),
     ...risks,
-  ]);
-  element.classList.add("headline");
-  return [element, risks.length > 0 && h("p.hint", greeksNote(body))];
+  ];
+  return [figures(entries, ".headline"), risks.length > 0 && h("p.hint", greeksNote(body))];
 }

@@ -4,6 +4,7 @@ import { SYMBOLS } from "../../state/models.js";
 import { parametersOf } from "../../state/parts.js";
 import { isDate } from "../../state/times.js";
 import { fixed, percent, significant, tenor, words } from "../../ui/format.js";
+import { messagesOf } from "../../ui/messages.js";
 import { isDoubted } from "../inputs/greeks.js";
 
 /** Each is `{key, label, of(slice), isDoubted(slice)}`. A slice that failed has no values. */
@@ -105,7 +106,7 @@ export function priceRecords({ body, slices }) {
       units: body.units,
       converged,
       method,
-      warnings: slice.warnings.map(({ message }) => message).join(" "),
+      warnings: messagesOf(slice),
     }));
   });
 }

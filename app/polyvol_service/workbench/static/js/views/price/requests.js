@@ -9,7 +9,7 @@ import { evenly } from "../../ui/lists.js";
 import { GREEKS } from "../inputs/greeks.js";
 import { stepsOf } from "../steps.js";
 import { readContract } from "./contracts.js";
-import { CURVE_STEPS, askCurve, withoutGreeks } from "./curve.js";
+import { askCurve, CURVE_STEPS, withoutGreeks } from "./curve.js";
 import { hasStrip } from "./quantities.js";
 
 const MOST_MATURITIES = 10;

@@ -4,7 +4,7 @@ import { rampColour } from "../../ui/chart.js";
 import { badge, convergence, doubted, h, swatch } from "../../ui/dom.js";
 import { columnFormat, duration, effort, methodName, percent, scientific, significant } from "../../ui/format.js";
 import { table } from "../../ui/table.js";
-import { ERROR, IMPLIED_VOL, PRICE, earlyExercise, hasVols, outcomes, priced, risks } from "./quantities.js";
+import { ERROR, earlyExercise, hasVols, IMPLIED_VOL, outcomes, PRICE, priced, risks } from "./quantities.js";
 
 /** How each maturity was priced. */
 export function maturityTable(slices) {

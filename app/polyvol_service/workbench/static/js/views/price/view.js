@@ -13,7 +13,7 @@ import { Chances } from "./chances.js";
 import { forwardVols, quantityChart, termChart } from "./charts.js";
 import { priceControls } from "./controls.js";
 import { headline, headlineTitle } from "./headline.js";
-import { IMPLIED_VOL, PRICE, hasStrip, hasVols, priceRecords, risks } from "./quantities.js";
+import { hasStrip, hasVols, IMPLIED_VOL, PRICE, priceRecords, risks } from "./quantities.js";
 import { askPrices, priceKeyOf, priceQuestion } from "./requests.js";
 import { maturityTable, singlePriceTable, strikeTable } from "./tables.js";
 
@@ -40,19 +40,13 @@ export function priceView(store, catalogue) {
     // A variance contract has no delta, for one.
     const telling = all.find((each) => answer.slices.some((slice) => each.of(slice).some(Boolean)));
     const chosen = plotted.show(options, state.plotted || telling?.key);
-    risk.draw(
-      quantityChart(
-        answer,
-        all.find(({ key }) => key === chosen),
-      ),
-    );
+    const quantity = all.find(({ key }) => key === chosen);
+    risk.draw(quantityChart(answer, quantity));
   }
 
   function showMaturity({ body, slices }, state) {
-    const chosen = tabulated.show(
-      slices.map(({ label }) => [label, label]),
-      state.tabulated,
-    );
+    const labels = slices.map(({ label }) => [label, label]);
+    const chosen = tabulated.show(labels, state.tabulated);
     const slice = slices.find(({ label }) => label === chosen);
     fill(name, headlineTitle(body, slice));
     fill(numbers, headline(body, slice));

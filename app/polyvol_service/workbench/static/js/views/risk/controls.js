@@ -11,7 +11,8 @@ const HEADINGS = "quantity,type,side,maturity,strike";
 const HINT = "Headings are a contract's terms, or symbol. A row with only a quantity is the underlying";
 
 /** Short options near the money, hedged with longer ones further out, and with the underlying. */
-export function exampleBook(spot) {
+export function exampleBook(state) {
+  const spot = Number(state["market.spot"]) || 100;
   const step = roundStep(spot / 40);
   const strike = (share) => tidy(step * Math.round((share * spot) / step));
   return [

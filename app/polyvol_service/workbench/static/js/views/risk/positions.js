@@ -1,15 +1,14 @@
 // A book's totals, and its positions one by one. A total that lacks a position says so.
 
-import { CONTRACTS } from "../../state/contracts.js";
+import { CONTRACTS, endsContract } from "../../state/contracts.js";
 import { partsOf } from "../../state/parts.js";
-import { isDate } from "../../state/times.js";
-import { badge, convergence, doubted, figures, h } from "../../ui/dom.js";
-import { amountFormat, counted, significant, tenor, whole, words } from "../../ui/format.js";
+import { badge, doubted, figures, h } from "../../ui/dom.js";
+import { amountFormat, moment, significant, whole, words } from "../../ui/format.js";
+import { messagesOf } from "../../ui/messages.js";
 import { table } from "../../ui/table.js";
 import { inPageWords } from "../../ui/wording.js";
-import { greeksNote, isDoubted } from "../inputs/greeks.js";
+import { greeksNote, isDoubted, statusOf } from "../inputs/greeks.js";
 import { modelTitle } from "../inputs/model.js";
-import { UNNAMED } from "./requests.js";
 
 const MOST_ROWS = 200;
 const NO_MODEL = { message: "It depends on another underlying, of which this page has no model." };
@@ -23,11 +22,8 @@ export function rowsOf({ body, totals, others }) {
 /** A badge for whatever is a sum over the book. */
 export function totalsStatus(answer) {
   const missing = answer.others.length + answer.totals.positions.filter(({ error }) => error).length;
-  return missing ? badge("bad", `${whole(missing)} missing from the totals`) : convergence(answer.totals.converged);
+  return missing ? badge("bad", `${whole(missing)} missing from the totals`) : statusOf(answer.totals);
 }
-
-export const totalsTitle = ({ name }, rows) =>
-  counted(rows.length, "position") + (name === UNNAMED ? "" : ` on ${name}`);
 
 /** The model may be out of sight, and the book may not be of it. */
 export function settingNote({ question: { underlying } }) {
@@ -37,39 +33,32 @@ export function settingNote({ question: { underlying } }) {
 
 export function totalFigures({ name, body, totals, others }) {
   const isWhole = totals.converged && !others.length;
-  const amount = (value, isInDoubt, digits) => doubted(amountFormat([value], digits)(value), !isWhole || isInDoubt);
-  const greeks = Object.entries(totals.underlyings[name].greeks).map(([greek, value]) => [
-    words(greek),
-    amount(
-      value,
-      totals.positions.some((each) => isDoubted(each, greek)),
-    ),
+  const amount = (value, digits, greek) =>
+    doubted(amountFormat([value], digits)(value), !isWhole || totals.positions.some((each) => isDoubted(each, greek)));
+  const greeks = Object.entries(totals.underlyings[name].greeks).map(([key, value]) => [
+    words(key),
+    amount(value, 4, key),
   ]);
-  const element = figures([["Value", amount(totals.value, false, 6)], ...greeks]);
-  element.classList.add("headline");
-  return [element, h("p.hint", greeksNote(body))];
+  return [figures([["Value", amount(totals.value, 6)], ...greeks], ".headline"), h("p.hint", greeksNote(body))];
 }
 
 /** Where the book is too long to show, those that need a look come first. */
 export function positionTable({ body }, rows) {
   const trouble = (row) => (row.error ? 2 : Math.sign(row.warnings.length));
   const shown = rows.length > MOST_ROWS ? rows.toSorted((a, b) => trouble(b) - trouble(a)).slice(0, MOST_ROWS) : rows;
-  const column = (title, read, isInDoubt = () => false) => {
+  const column = (name) => {
+    const read = (row) => (name === "value" ? row.value : row.greeks?.[name]);
     const format = amountFormat(shown.map(read));
-    return { title, cell: (row) => doubted(format(read(row)), row.converged === false || isInDoubt(row)) };
+    return {
+      title: words(name),
+      cell: (row) => doubted(format(read(row)), row.converged === false || isDoubted(row, name)),
+    };
   };
   const columns = [
     { title: "Position", isText: true, cell: (row) => row.id },
     { title: "Contract", isText: true, cell: (row) => [describe(row), remarks(row)] },
     { title: "Quantity", cell: (row) => significant(row.quantity, 12) },
-    column("Value", (row) => row.value),
-    ...body.greeks.map((name) =>
-      column(
-        words(name),
-        (row) => row.greeks?.[name],
-        (row) => isDoubted(row, name),
-      ),
-    ),
+    ...["value", ...body.greeks].map(column),
   ];
   const note =
     shown !== rows && h("p.hint", `These are ${MOST_ROWS} of ${whole(rows.length)}. The CSV file has them all.`);
@@ -78,16 +67,12 @@ export function positionTable({ body }, rows) {
 
 function describe({ contract }) {
   if (!contract) return "The underlying";
-  const { type, side, strikes = [], expiry, maturity } = contract;
-  const schedules = CONTRACTS.get(type)?.terms.filter(({ kind, isRequired }) => kind === "time" && isRequired) ?? [];
-  const end = expiry ?? maturity ?? contract[schedules[0]?.path]?.at(-1);
-  const name = [CONTRACTS.get(type)?.title ?? words(type), side, ...strikes.map((each) => significant(each, 10))];
-  return [name.filter(Boolean).join(" "), end && (isDate(end) ? end.slice(0, 10) : tenor(end))]
-    .filter(Boolean)
-    .join(", ");
+  const { type, side, strikes, expiry, maturity } = contract;
+  const { title = words(type), terms = [] } = CONTRACTS.get(type) ?? {};
+  const end = expiry ?? maturity ?? contract[terms.find(endsContract)?.path]?.at(-1);
+  const name = [title, side, ...(strikes ?? []).map((each) => significant(each, 10))].filter(Boolean).join(" ");
+  return end ? `${name}, ${moment(end)}` : name;
 }
-
-const messagesOf = ({ error, warnings }) => (error ? [error] : warnings).map(({ message }) => message).join(" ");
 
 const remarks = (row) =>
   messagesOf(row) && h(`span.remark.${row.error ? "bad" : "warn"}`, inPageWords(messagesOf(row)));

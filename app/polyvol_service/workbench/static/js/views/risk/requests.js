@@ -72,7 +72,7 @@ async function askPositions({ book, typed, name: chosen, multiplier }, source, s
     (each) => ([name, UNNAMED].includes(each.underlying) ? "own" : "others"),
   );
   if (!own.length || (!chosen && named.length > 1)) {
-    const message = `The positions are on ${named.slice(0, 8).join(", ")}. Name the one that this model and market are of`;
+    const message = `The positions are on ${named.slice(0, 8).join(", ")}. Name the one that the model is of`;
     throw new Refusal(message, [{ field: "underlying", message }]);
   }
   return { name, positions: own.map((each) => ({ ...each, underlying: name })), others, warnings: read.warnings };

@@ -1,9 +1,10 @@
 // Profit and loss over the moves of the spot and of vol: as curves, and as a heat map.
 
+import { amountAxis } from "../../ui/axes.js";
 import { rampColour } from "../../ui/chart.js";
 import { doubted, h } from "../../ui/dom.js";
-import { amountFormat, amountTick, signedPercent, significant } from "../../ui/format.js";
-import { noticesOf } from "../../ui/messages.js";
+import { amountFormat, signedPercent, significant } from "../../ui/format.js";
+import { messagesOf } from "../../ui/messages.js";
 import { table } from "../../ui/table.js";
 import { inPageWords } from "../../ui/wording.js";
 
@@ -28,12 +29,8 @@ export function ladderChart(answer) {
     };
   });
   const x = { label: "Move of the spot", values: spots, tick: signedPercent, readout: signedPercent, mark: 0 };
-  const y = {
-    label: "Profit and loss",
-    tick: amountTick,
-    readout: amountFormat(series.flatMap(({ values }) => values)),
-  };
-  return { x, y, series, empty: "No scenario could be run." };
+  const amounts = answer.scenarios.map(({ pnl }) => pnl);
+  return { x, y: amountAxis("Profit and loss", amounts), series, empty: "No scenario could be run." };
 }
 
 /** The colour repeats the number: blue for a profit and red for a loss, the deeper the larger. */
@@ -42,17 +39,11 @@ export function heatMap(answer) {
   const amounts = answer.scenarios.map(({ pnl }) => pnl).filter(Number.isFinite);
   const [format, largest] = [amountFormat(amounts), Math.max(...amounts.map(Math.abs)) || 1];
   const cell = (scenario) => {
-    const title = inPageWords(
-      noticesOf(scenario)
-        .map(({ message }) => message)
-        .join(" "),
-    );
-    const element = h(
-      `span.heat.${scenario.pnl < 0 ? "loss" : "profit"}`,
-      doubted(format(scenario.pnl), !isSound(scenario, answer), title),
-    );
+    const title = inPageWords(messagesOf(scenario));
+    const text = doubted(format(scenario.pnl), !isSound(scenario, answer), title);
+    const element = h(scenario.pnl < 0 ? "span.heat.loss" : "span.heat", { title }, text);
     element.style.setProperty("--depth", Math.sqrt(Math.abs(scenario.pnl ?? 0) / largest));
-    return Object.assign(element, { title });
+    return element;
   };
   const columns = spots.map((spot, index) => ({
     title: [signedPercent(spot), h("span.aside", significant(underlying.market.spot * (1 + spot), 5))],
@@ -79,8 +70,6 @@ export function scenarioRecords({ body, scenarios, others }) {
     ...body.scenarios[index],
     pnl: scenario.pnl,
     converged: Boolean(scenario.converged) && !others.length,
-    [scenario.error ? "error" : "warnings"]: noticesOf(scenario)
-      .map(({ message }) => message)
-      .join(" "),
+    [scenario.error ? "error" : "warnings"]: messagesOf(scenario),
   }));
 }

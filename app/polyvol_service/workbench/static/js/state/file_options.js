@@ -1,7 +1,7 @@
 // The options of /v1/quotes, which say how a file is read. Each has the key "file." and its name.
 
-import { BadText, number } from "../../state/parse.js";
-import { dividends } from "../../state/times.js";
+import { BadText, number } from "./parse.js";
+import { dividends } from "./times.js";
 
 const trimmed = (text) => text.trim();
 const yearly = (text) => number(text, 1);
