@@ -20,6 +20,7 @@ from benchmarks import (
     exotic,
     moments,
     multi_asset,
+    risk,
 )
 
 quote_file = Path(sys.argv[1]) if len(sys.argv) > 1 else None
@@ -32,6 +33,7 @@ parts = {
     "Daily variance swaps, and the series on two assets": moments.run,
     "Early exercise and barriers": exercise.run,
     "American implied vols": american_vol.run,
+    "Portfolios": risk.run,
     "Reading chains": chains.run,
     "Calibration": lambda: calibration.run(quote_file),
     "Close fits": lambda: calibration_composite.run(sys.argv[2:]),

@@ -126,6 +126,29 @@ def book() -> bool:
     return _verdict(f"p99 is {delay:.1f}x idle", "at most 10x", delay <= 10) and is_fast
 
 
+def risk() -> bool:
+    """105 scenarios on 20,000 Europeans, and 21 on 300 Americans, beside their prices. Every model is new."""
+    europeans, americans = workloads.book()[0] | {"greeks": workloads.DESK_GREEKS}, workloads.american_book()
+    verdicts = []
+    with live.serve(preload_calibration=False) as server:
+        for name, prices, ladder, count, limit in (
+            ("Europeans", europeans, workloads.WIDE_LADDER, 9, 5),
+            ("Americans", americans, workloads.SHORT_LADDER, 1, 10),
+        ):
+            rounds, answers = [], list[bytes]()
+            for _ in range(count):
+                bodies = workloads.anew(prices), workloads.risk(workloads.anew(prices), *ladder)
+                each = (iter([post(*pair)]) for pair in zip(("/v1/price", "/v1/risk"), bodies, strict=True))
+                sent = (send(server.port, one, connections=1, seconds=60, on_answer=answers.append) for one in each)
+                rounds.append([tally.all_ok().ms(50) for tally in sent])
+            priced, risked = (statistics.median(times) for times in zip(*rounds, strict=True))
+            is_whole = not any(b'"converged":false' in answer or b'"error"' in answer for answer in answers)
+            figure = f"{name}: {risked:,.0f} ms against {priced:,.0f} ms for prices: {risked / priced:.1f}x"
+            target = f"at most {limit}x, and all converged by the deadline"
+            verdicts.append(_verdict(figure, target, is_whole and risked <= limit * priced))
+    return all(verdicts)
+
+
 def memory() -> bool:
     """100,000 requests with distinct parameters, against a cache of 32 MiB."""
     bound, requests, sizes = 32 * MEBIBYTE, workloads.distinct_quotes(100_000), []
@@ -192,7 +215,9 @@ def _verdict(figure: str, target: str, is_met: bool) -> bool:
 
 
 def main() -> int:
-    benchmarks = {each.__name__: each for each in (throughput, latency, isolation, fairness, work, book, memory, start)}
+    benchmarks = {
+        each.__name__: each for each in (throughput, latency, isolation, fairness, work, book, risk, memory, start)
+    }
     parser = argparse.ArgumentParser("python -m benchmarks.service")
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(benchmarks)}; default: all")
     names = parser.parse_args().names or list(benchmarks)

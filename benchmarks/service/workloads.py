@@ -1,5 +1,6 @@
 """The requests of the load benchmarks."""
 
+import copy
 import itertools
 import json
 from collections.abc import Iterator
@@ -8,11 +9,15 @@ from typing import Any
 import numpy as np
 
 from benchmarks.service.traffic import post
+from benchmarks.timing import nudge
 from tests.service.support import ROOT
 
 HESTON = {"type": "heston", "v0": 0.04, "kappa": 1.5, "theta": 0.05, "sigma": 0.7, "rho": -0.7}
 MARKET = {"spot": 100.0, "rate": 0.02}
 MOST_REQUESTS = 1_000_000
+DESK_GREEKS = ["delta", "gamma", "vega", "theta"]
+WIDE_LADDER = np.arange(-10, 11) / 50, (-0.05, -0.02, 0.0, 0.05, 0.1)  # 105 scenarios
+SHORT_LADDER = np.arange(-3, 4) / 20, (-0.05, 0.0, 0.05)
 
 
 def european(maturity: float, strikes: Any, side: str = "call") -> dict[str, Any]:
@@ -90,3 +95,24 @@ def simulations() -> Iterator[bytes]:
     asian = {"type": "asian", "side": "call", "average": "arithmetic", "fixings": fixings, "strikes": [100]}
     for seed in range(MOST_REQUESTS):
         yield post("/v1/price", QUOTE | {"contracts": [asian], "seed": seed})
+
+
+def anew(request: dict[str, Any]) -> dict[str, Any]:
+    """The same request in a model that no cache has seen."""
+    model = copy.deepcopy(request["model"])
+    model.get("factors", [model])[0]["v0"] *= nudge()
+    return request | {"model": model}
+
+
+def risk(prices: dict[str, Any], spots: Any, vols: Any) -> dict[str, Any]:
+    """A position in each contract of a request for `prices`, with its Greeks and a ladder of spots by vols."""
+    positions = [
+        {"id": f"trade {index}", "underlying": "A", "quantity": 100 * (index % 17 - 8), "contract": contract}
+        for index, contract in enumerate(prices["contracts"])
+    ]
+    return {
+        "underlyings": {"A": {"model": prices["model"], "market": prices["market"]}},
+        "positions": positions,
+        "greeks": DESK_GREEKS,
+        "scenarios": [{"spot": float(spot), "vol": float(vol)} for spot in spots for vol in vols],
+    }

@@ -1,17 +1,20 @@
 """What `risk` returns."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, ClassVar
 
 import numpy as np
 
-from polyvol.arrays import Floats
+from polyvol.arrays import Floats, Integers
 from polyvol.errors import Notice
 from polyvol.readable import Columns, Readable, columns_of, counted
 from polyvol.validation import check_choice
 
 TABLES = ("positions", "underlyings", "tenors", "scenarios")
+_BLOCK = 200  # entries; so few are freed before the garbage collector looks at them
 
 
 @dataclass
@@ -38,6 +41,46 @@ class FailedPosition:
     greeks: ClassVar[dict[str, Any]] = {}
     converged: ClassVar[bool] = False
     warnings: ClassVar[tuple[Notice, ...]] = ()
+
+
+@dataclass(repr=False, eq=False)
+class PositionRisks(Sequence[PositionRisk | FailedPosition]):
+    """Entries are made as they are read. Kept as objects, those of a long book would cost more than pricing it."""
+
+    ids: list[str]
+    greeks: Sequence[str]
+    table: Floats  # a row for each position: its value, and then its Greeks
+    on_several: dict[int, dict[str, list[float]]]  # by place, the Greeks that have an entry for each asset
+    batches: Integers  # for each position, its entry in `remarks`
+    remarks: list[tuple[Notice | None, bool, tuple[Notice, ...]]]  # an error, `converged` and `warnings`
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __getitem__(self, index: Any) -> Any:
+        places = range(len(self))[index]
+        if isinstance(places, int):
+            return self[places : places + 1][0]
+        entries: list[PositionRisk | FailedPosition] = []
+        rows = self.table[index, 0].tolist(), self.table[index, 1:].tolist(), self.batches[index].tolist()
+        for place, value, greeks, batch in zip(places, *rows, strict=True):
+            (error, converged, warnings), name = self.remarks[batch], self.ids[place]
+            own = dict(zip(self.greeks, greeks, strict=False))
+            if place in self.on_several:
+                own |= self.on_several[place]
+            entries.append(
+                FailedPosition(name, error) if error else PositionRisk(name, value, own, converged, warnings)
+            )
+        return entries
+
+    def __iter__(self) -> Iterator[PositionRisk | FailedPosition]:
+        return chain.from_iterable(self.in_blocks())
+
+    def __repr__(self) -> str:
+        return f"<{counted(len(self), 'position')}: index them, or call columns() on the whole>"
+
+    def in_blocks(self) -> Iterator[list[PositionRisk | FailedPosition]]:
+        return (self[start : start + _BLOCK] for start in range(0, len(self), _BLOCK))
 
 
 @dataclass
@@ -86,7 +129,7 @@ class Risk(Readable):
     units: str
     basis: str
     tenors: list[Any]  # as they were given
-    positions: list[PositionRisk | FailedPosition]
+    positions: PositionRisks
     underlyings: dict[str, UnderlyingRisk]
     scenarios: list[ScenarioRisk | FailedScenario]
 

@@ -147,7 +147,7 @@ class RiskRun:
             warnings.append(_TENORS_IN_MODEL)
         underlyings = totals.underlyings(today, options.greeks, len(self._tenors))
         value = sum(each.value for each in underlyings.values())
-        positions = totals.positions(valued for _, valued in today)
+        positions = totals.positions([valued for _, valued in today], options.greeks)
         scenarios = self._scenario_reports(totals, remarks, stopped)
         terms = options.units, options.basis, list(self._tenors)
         return Risk(value, converged, warnings, *terms, positions, underlyings, scenarios)

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from polyvol.arrays import Floats, Integers
 from polyvol.errors import Notice
 from polyvol.portfolio.desk import Remark
 from polyvol.portfolio.positions import Names
-from polyvol.portfolio.report import FailedPosition, FailedScenario, PositionRisk, ScenarioRisk, UnderlyingRisk
+from polyvol.portfolio.report import FailedScenario, PositionRisks, ScenarioRisk, UnderlyingRisk
 from polyvol.portfolio.revaluation import Revalued
 from polyvol.portfolio.scenario import Scenario
 from polyvol.portfolio.today import BY_TENOR, Valued
@@ -28,20 +27,20 @@ class Totals:
         self._ids = [f"positions[{place}]" if given is None else given for place, given in enumerate(ids)]
         self._quantities, self._names = quantities, list(names)
 
-    def positions(self, found: Iterable[Valued]) -> list[PositionRisk | FailedPosition]:
-        entries: list[Any] = [None] * len(self._ids)
-        for (places, error, converged, warnings), prices, greeks, _ in found:
-            ids, quantities = [self._ids[place] for place in places.tolist()], self._quantities[places]
-            own: Iterable[Any] = map(FailedPosition, ids, repeat(error))
-            if error is None:
-                columns = [(each * quantities + 0.0).T.tolist() for each in (greeks or {}).values()]
-                rows = zip(*columns, strict=True) if columns else repeat((), len(ids))
-                each_greeks = map(dict, map(zip, repeat(greeks or ()), rows))
-                values = (prices * quantities + 0.0).tolist()
-                own = map(PositionRisk, ids, values, each_greeks, repeat(converged), repeat(tuple(warnings)))
-            for place, entry in zip(places.tolist(), own, strict=True):
-                entries[place] = entry
-        return entries
+    def positions(self, found: Sequence[Valued], greeks: Sequence[str]) -> PositionRisks:
+        size = len(self._ids)
+        table, batches, on_several = np.zeros((size, 1 + len(greeks))), np.empty(size, np.intp), dict[int, Any]()
+        for batch, (remark, prices, own, _) in enumerate(found):
+            places, quantities = remark.places, self._quantities[remark.places]
+            batches[places], table[places, 0] = batch, prices * quantities
+            for column, (name, values) in enumerate((own or {}).items(), 1):
+                if values.ndim == 1:
+                    table[places, column] = values * quantities
+                    continue
+                for place, each in zip(places.tolist(), (values * quantities).T.tolist(), strict=True):
+                    on_several.setdefault(place, {})[name] = each
+        remarks = [(each.remark.error, each.remark.converged, tuple(each.remark.warnings)) for each in found]
+        return PositionRisks(self._ids, greeks, table + 0.0, on_several, batches, remarks)
 
     def underlyings(
         self, found: Iterable[tuple[Names, Valued]], greeks: Sequence[str], tenors: int
