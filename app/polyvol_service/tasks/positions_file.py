@@ -7,6 +7,7 @@ from pydantic import ValidationError
 
 import polyvol as pv
 from polyvol.chains.files.unpack import read_tables
+from polyvol.chains.findings import UNSAVED
 from polyvol.chains.options import LimitExceeded, ReadLimits
 from polyvol.chains.text.cells import Cell, show
 from polyvol.checkpoint import Checkpoint, never_stop
@@ -93,6 +94,8 @@ def _table_rows(
         start = next((at for at, row in titles if "quantity" in map(field_named, row.cells)), None)
         if start is None:
             continue
+        if table.unsaved:  # the cell would be read as empty, and a multiplier or a rebate be lost
+            raise pv.InvalidInput("file", UNSAVED.format(table.unsaved))
         headings = table.rows[start].cells
         fields = _fields(headings)
         unused.update(

@@ -4,6 +4,7 @@ import math
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
+from polyvol.contracts import Exercisable
 from polyvol.errors import InvalidInput, Notice, PricingError
 from polyvol.lazy import cached_property
 from polyvol.market import Market
@@ -15,6 +16,10 @@ from polyvol.pricing.families import valuation_for
 from polyvol.pricing.result import Result
 from polyvol.pricing.setting import Setting
 from polyvol.pricing.sticky.scenario import MovedSmile
+from polyvol.validation import TOLERANCE
+
+# After a move of the spot or the vols this large, a moved model misses the smile by more than so many tolerances.
+_LARGE_MOVE, _LOOSER = 0.02, 10.0
 
 
 class MovedUnderlying:
@@ -42,9 +47,15 @@ class MovedUnderlying:
         left = self.market.years_to(contract.end)
         if self.smile and left > 0:
             self.check(left)
-            return self.smile.price(contract, unaged)
+            smile = self.smile._replace(setting=_loosened(self.today)) if self.is_rough(contract) else self.smile
+            return smile.price(contract, unaged)
         process = self.process if left > 0 else self.today.process
         return valuation_for(self.today._replace(process=process, market=self.market), contract).result()
+
+    def is_rough(self, contract: Any) -> bool:
+        """Whether its premium for early exercise may be found at a looser tolerance. Its European is exact anyway."""
+        size = max(abs(self.shock.spot), min(map(abs, self.shock.shift.levels)))
+        return isinstance(contract, Exercisable) and size >= _LARGE_MOVE
 
     def check(self, left: float) -> None:
         """Raise Senseless if the vol at the money falls below zero for a contract with these years `left`."""
@@ -60,6 +71,10 @@ class MovedUnderlying:
         """For a contract on several assets, all of which rests on the model."""
         self.check(left)
         return self.smile.model().notices(left, 1.0) if self.smile else []
+
+
+def _loosened(setting: Setting) -> Setting:
+    return setting._replace(tolerance=min(_LOOSER * setting.tolerance, TOLERANCE.high))
 
 
 def _with_vol_moved(today: Setting, shock: Shock) -> Process:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import accumulate, groupby
 from typing import Any
 
 from polyvol.portfolio.europeans import has_formula
@@ -12,6 +13,7 @@ from polyvol.portfolio.scenario import Shock
 _PER_LOT = {"series": 1.0, "grid": 50.0, "paths": 200.0}
 _PER_POSITION, _PER_FORMULA, _PER_MOVE = 2e-3, 5e-5, 50.0  # a further strike, Black's formula, and a moved model
 _TODAY = 3  # prices, for the sake of their Greeks
+_AT_ONCE = 25_000  # Europeans; the arrays of more would not stay in the processor's cache
 _PIECE = 1_000  # long beside sending a piece to a worker, and short beside a deadline
 
 
@@ -47,10 +49,13 @@ def pieces_for_scenarios(
         by_names.setdefault(names, []).append(each)
         by_model.setdefault((names, tuple(_of_model(shock, basis) for shock in each)), []).append(each)
     for names, ladder in by_names.items():
-        if plain := [lot for lot in lots[names] if has_formula(lot, basis)]:
-            cost = 0.1 + sum(lot.places.size for lot in plain) * _PER_FORMULA
+        plain = [lot for lot in lots[names] if has_formula(lot, basis)]
+        ends = accumulate(lot.places.size for lot in plain)
+        for _, pairs in groupby(zip(ends, plain, strict=True), lambda pair: (pair[0] - 1) // _AT_ONCE):
+            part = [lot for _, lot in pairs]
+            cost = 0.1 + sum(lot.places.size for lot in part) * _PER_FORMULA
             for start in range(0, len(ladder), rungs := max(int(_PIECE / cost), 1)):
-                yield Piece(names, plain, some := ladder[start : start + rungs], cost * len(some))
+                yield Piece(names, part, some := ladder[start : start + rungs], cost * len(some))
     others = {names: [lot for lot in own if not has_formula(lot, basis)] for names, own in lots.items()}
     for (names, _), alike in by_model.items():
         # Those after the first mostly find their solutions in the cache.

@@ -99,7 +99,8 @@ def _by_model(desk: Desk, settings: list[Setting], held: list[Held]) -> Callable
         for index, (lot, prices) in enumerate(held):
             try:
                 values, is_alive = _later(desk, lot, moved, found.remarks)
-                found.add(lot, values + (offset(index, still) if is_alive and moved[0].smile else 0.0) - prices)
+                is_alike = is_alive and moved[0].smile and not moved[0].is_rough(lot.contract)
+                found.add(lot, values + (offset(index, still) if is_alike else 0.0) - prices)
             except (InvalidInput, PricingError) as error:
                 _fail(found, lot, as_notice(error))
 

@@ -137,6 +137,7 @@ def test_a_basket_takes_one_correlation_for_all_pairs():
     ("text", "field", "words"),
     [
         ("a,b\n1,2", "file", "quantity"),
+        (workbook(["quantity", "multiplier"], [1, "=10*10"]), "file", "B2"),
         ("quantity,strike\nmany,1", "row 2: quantity", "not a number"),
         ("quantity,side,strike,expiry\n1,put,90,03/04/2026", "row 2: expiry", "date_order"),
         ("quantity,side,strike,expiry\n1,put,90%,1y", "row 2: strike", "percentage"),
@@ -153,6 +154,7 @@ def test_a_basket_takes_one_correlation_for_all_pairs():
         ("quantity,qty,Quantity\n1,1,1", "file", "several columns"),
         ("quantity,type,fixings\n1,asian," + "0.1 " * 80, "row 2: fixings", "JSON"),
     ],
+    ids=lambda each: each[:30] if isinstance(each, str) else "xlsx",
 )
 def test_a_fault_names_its_row_and_column(text, field, words):
     with pytest.raises((Problem, pv.InvalidInput)) as caught:
