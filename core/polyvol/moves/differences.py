@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
@@ -9,8 +10,9 @@ import numpy as np
 
 from polyvol.errors import InvalidInput, PricingError
 from polyvol.models.joint import Joint
+from polyvol.models.process import Process
 from polyvol.moves.derivatives import Effort, Estimate
-from polyvol.moves.move import Move
+from polyvol.moves.move import Entries, Move
 
 Stencil = tuple[tuple[float, Move], ...]  # a weight for the price after each move
 # Σ weight · price, and the error of that sum, in which the prices' own errors mostly cancel.
@@ -23,6 +25,7 @@ _CENTRAL = (-1.0, 1.0), (0.02, 1.0), (-1.0, -0.02)
 _FORWARD = (0.0, 1.0), (-1.0, 0.0)
 _SHRINKS = 1.0, 1 / 8, 1 / 64, 1 / 512  # of the step, where a range is too narrow for any of them
 _SHORTEST_DELAY = 0.05  # of the maturity. A rough method would see only noise in less, so it may delay to one side
+_REMEMBERED = 32  # moves. Every contract of a book takes the same few, and each may name a hundred parameters
 _MOST_LEVELS = 2  # of effort at which a rough method tries a smaller step
 
 
@@ -56,8 +59,7 @@ class Stencils:
         if self._bumps.is_rough:
             first_date = max(first_date, _SHORTEST_DELAY * maturity)
         sizes = [max(abs(move.spot), carry) / deviation, abs(move.delay) / first_date]
-        values = [list(process.model.values().values()) for process in joint.processes]
-        sizes += [abs(x) / max(abs(values[asset][row]), _SMALLEST_SIZE) for asset, row, x in move.parameters]
+        sizes.append(_in_own_sizes(joint.processes, move.parameters))
         sizes += [abs(x) / max(1 - abs(joint.correlation[i][j]), _SMALLEST_SIZE) for i, j, x in move.correlations]
         return 1 / max(sizes)
 
@@ -70,9 +72,8 @@ class Stencils:
         choices = [ends[:1] * 2 if is_pure else ends for ends in product(_CENTRAL, repeat=len(moves))]
         for shrink in _SHRINKS:
             sizes = [shrink * share * self.unit(move) / (1 + is_pure) for move in moves]
-            steps, scale = [move * size for move, size in zip(moves, sizes, strict=True)], math.prod(sizes)
             for ends in [(each,) for each in _FORWARD] if is_forward else dict.fromkeys(choices):
-                stencil = _product(steps, ends, scale)
+                stencil = _product(tuple(moves), tuple(sizes), ends)
                 if all(self._is_valid(point) for _, point in stencil):
                     return stencil
         message = "The model is not valid on either side of its parameters in this direction"
@@ -119,10 +120,18 @@ class Differences(Stencils):
         return Estimate(*(np.take_along_axis(each, best, 0)[0] for each in (values, errors)), can_refine)
 
 
-def _product(steps: Sequence[Move], ends: Sequence[tuple[float, float]], scale: float) -> Stencil:
+@lru_cache(maxsize=_REMEMBERED)
+def _in_own_sizes(processes: tuple[Process, ...], parameters: Entries) -> float:
+    values = [list(process.model.values().values()) for process in processes]
+    return max((abs(x) / max(abs(values[asset][row]), _SMALLEST_SIZE) for asset, row, x in parameters), default=0.0)
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def _product(moves: tuple[Move, ...], sizes: tuple[float, ...], ends: tuple[tuple[float, float], ...]) -> Stencil:
     """Points that coincide, as the middle of a second difference does, become one."""
     weights: dict[Move, float] = {}
-    scale *= math.prod(high - low for low, high in ends)
+    steps = [move * size for move, size in zip(moves, sizes, strict=True)]
+    scale = math.prod(sizes) * math.prod(high - low for low, high in ends)
     for sides in product((0, 1), repeat=len(steps)):
         point = sum((step * end[side] for step, end, side in zip(steps, ends, sides, strict=True)), Move())
         point = point or Move()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -75,11 +76,7 @@ class Move:
 
     def process(self, process: Process, asset: int = 0) -> Process:
         """`process` with its parameters moved. Raises InvalidInput if they are not valid."""
-        rows, changes = self.rows(asset)
-        if not rows:
-            return process
-        values = list(process.model.values().items())
-        return process.with_values({values[row][0]: values[row][1] + x for row, x in zip(rows, changes, strict=True)})
+        return _moved(process, self.parameters, asset) if self.parameters else process
 
     def joint(self, joint: Joint) -> Joint:
         """The same for several assets and their correlation."""
@@ -116,6 +113,13 @@ class VolShift(NamedTuple):
         else:
             level, skew = (float(np.interp(expiry, self.times, each)) for each in (self.levels, self.skews))
         return level - skew * log_moneyness if skew else level
+
+
+@lru_cache(maxsize=64)  # every contract of a book takes the same bumps, and a model with many steps is slow to check
+def _moved(process: Process, parameters: Entries, asset: int) -> Process:
+    values = list(process.model.values().items())
+    changes = {values[row][0]: values[row][1] + change for own, row, change in parameters if own == asset}
+    return process.with_values(changes) if changes else process
 
 
 def _added(first: Entries, second: Entries) -> Entries:

@@ -68,9 +68,9 @@ class ClaimDerivatives:
         terms = []
         if first.spot and second.spot:
             terms.append(Estimate(_times(first.spot * second.spot, self._in_spot_twice())))
-        for one, other in ((first, second), (second, first)):
+        for one, other, count in [(first, first, 2)] if first is second else [(first, second, 1), (second, first, 1)]:
             if one.spot and other.parameters:
-                terms.append(self._in_spot_and(other.of_model, effort).times(one.spot))
+                terms.append(self._in_spot_and(other.of_model, effort).times(count * one.spot))
         if first.parameters and second.parameters:
             terms.append(self._in_law((first.of_model, second.of_model), effort))
         return reduce(Estimate.plus, terms) if terms else Estimate(0 * self._payoff)

@@ -38,10 +38,10 @@ class Change(NamedTuple):
         return float(self.summed(self.tangents.mean[list(self.rows)]))
 
     def summed(self, by_row: Floats) -> Floats:
-        total = self.weights[0] * by_row[0]
-        for index in range(1, len(self.rows)):  # the last bits of a matrix product would vary with the other strikes
-            total += self.weights[index] * by_row[index]
-        return total
+        if len(self.rows) == 1:
+            return self.weights[0] * by_row[0]
+        # Row by row: the last bits of a matrix product, or of a sum, would vary with the other strikes.
+        return (by_row.T * self.weights).T.cumsum(axis=0)[-1]
 
 
 class LawChanges:

@@ -20,6 +20,7 @@ from polyvol.pricing.sticky.targets import wanted_slopes
 from polyvol.pricing.valuation import Valuation
 
 _DENSITY = 1 / math.sqrt(2 * math.pi)
+_ROUGH_TOLERANCE = 1e-3  # of a price that is only there to be differentiated. Its derivatives refine themselves
 _BYTES_PER_PARAMETER = 150  # of a move
 
 
@@ -59,6 +60,7 @@ class MatchedBasis:
         pairs = zip(setting.processes, setting.markets, strict=True)
         self._assets = [options._replace(process=process, market=market) for process, market in pairs]
         self._basis, self._tenors = options.basis, tenors
+        self._moves: dict[Cause, Move] = {}
 
     def along(self, causes: Sequence[Cause], effort: Effort) -> Estimate:
         if self._is_as_in_model(causes):
@@ -88,14 +90,16 @@ class MatchedBasis:
         )
 
     def _moved(self, derivatives: Derivatives, causes: Sequence[Cause], effort: Effort) -> Estimate:
-        moves = []
-        for cause in causes:
-            matches = (self._matched(asset, [cause]).move for asset in self._moving(cause))
-            moves.append(sum(matches, cause if isinstance(cause, Move) else Move()))
-        found = derivatives.along(moves, effort)
+        found = derivatives.along([self._move(cause) for cause in causes], effort)
         if len(causes) == 2 and (bend := self._matched(causes[0].asset, causes).move):
             return found.plus(derivatives.along([bend], effort))
         return found
+
+    def _move(self, cause: Cause) -> Move:
+        if cause not in self._moves:
+            matches = (self._matched(asset, [cause]).move for asset in self._moving(cause))
+            self._moves[cause] = sum(matches, cause if isinstance(cause, Move) else Move())
+        return self._moves[cause]
 
     def _moving(self, cause: Cause) -> Sequence[int]:
         is_shared = isinstance(cause, Move) and (cause.rate or cause.delay)
@@ -131,11 +135,14 @@ class MatchedBasis:
     @cached_property
     def _derivatives(self) -> Derivatives:
         setting, processes = self._setting, tuple(matching.process for matching in self._matchings)
+        options = self._flexible
+        if self._contract.engine != "series":
+            options = options._replace(tolerance=max(options.tolerance, _ROUGH_TOLERANCE))
         if isinstance(setting, JointSetting):
-            options, joint = setting.options.for_reference(), setting.joint._replace(processes=processes)
+            joint = setting.joint._replace(processes=processes)
             valuation = valuation_of(JointSetting(options, joint, setting.markets, setting.discounting), self._contract)
         else:
-            valuation = valuation_for(self._flexible, self._contract)
+            valuation = valuation_for(options, self._contract)
         return valuation.derivatives(valuation.result())
 
     @property
