@@ -20,7 +20,7 @@ from polyvol.pricing.sticky.targets import wanted_slopes
 from polyvol.pricing.valuation import Valuation
 
 _DENSITY = 1 / math.sqrt(2 * math.pi)
-_ROUGH_TOLERANCE = 1e-3  # of a price that is only there to be differentiated. Its derivatives refine themselves
+_ROUGH_TOLERANCE = 1e-3  # of a grid that is only there to be differentiated. Its derivatives refine themselves
 _BYTES_PER_PARAMETER = 150  # of a move
 
 
@@ -136,7 +136,7 @@ class MatchedBasis:
     def _derivatives(self) -> Derivatives:
         setting, processes = self._setting, tuple(matching.process for matching in self._matchings)
         options = self._flexible
-        if self._contract.engine != "series":
+        if self._contract.engine == "grid":
             options = options._replace(tolerance=max(options.tolerance, _ROUGH_TOLERANCE))
         if isinstance(setting, JointSetting):
             joint = setting.joint._replace(processes=processes)
