@@ -19,7 +19,7 @@ def test_a_refused_file_is_read_once_its_columns_and_units_are_named(tab):
         [f"side,expiry,q1,{MARKUP},q3", *(f"{side},{t},{k}0,{bid},{ask}" for t, k, side, bid, ask in rows)]
     )
     drop(tab.visit({"view": "calibrate"}, until="empty"), "odd.csv", text).wait("failed")
-    assert "file.columns" in tab.errors()
+    assert "{" not in tab.errors()["file.columns"]  # the page has menus, and takes no JSON
     assert page.locator("main img").count() == 0
 
     def column(heading):

@@ -72,6 +72,15 @@ def test_no_total_hides_a_hole(tab):
         assert tab.visit(STATE | {key: typed}, "failed").errors().keys() == {key}
 
 
+def test_dates_that_can_be_read_two_ways_are_asked_about(tab):
+    state = {"positions": "quantity,type,side,expiry,strike\n2,european,put,03/04/2026,95", "risk.multiplier": "100"}
+    tab.visit(STATE | state | {"market.valuation_time": "2026-01-15"}, until=None)
+    expect(tab.page.locator(".notice")).to_contain_text("Dates")
+    tab.page.evaluate("for (const each of document.querySelectorAll('details')) each.open = true")
+    shown = tab.choose("risk.date_order", "day_first").wait().table("Positions")
+    assert (shown["Contract"], shown["Quantity"]) == (["European put 95, 2026-04-03"], ["200"])
+
+
 def test_the_totals_stay_when_the_scenarios_are_stopped(tab):
     tab.stall("scenarios", {"progress": {"fraction": 0.3}})
     tab.visit(STATE, until="busy")

@@ -27,6 +27,8 @@ const DEFAULTS = {
   book: "",
   "risk.underlying": "",
   "risk.multiplier": "",
+  "risk.date_order": "",
+  "risk.decimal": "",
   "risk.spots": "-20% to 20% by 5%",
   "risk.vols": "-5%, 0, 5%, 10%",
   "risk.days": "0",

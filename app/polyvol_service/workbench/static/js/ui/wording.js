@@ -13,7 +13,10 @@ const REWRITES = [
   // The page has no control for these.
   [/`(fixed|prior|bounds)`/g, "the API's $1"],
   [/, or loosen any fixed, bounds, prior or smoothing/, ""],
-  [/, as in \{"strike": "K"\}; "#3" is the third column/, ": choose it in a column's menu"],
+  // Columns are chosen in menus, not written as JSON.
+  [/`columns`/g, "“What each column holds”"],
+  [/(, as in|, such as| or)? \{"[^}]*\}(; "#3" is the third column)?/g, ""],
+  [/(?<=_price|_vol):\*/g, ""],
 ];
 // A name in backticks, a name with an underscore, or any word before a quoted choice.
 const NAME = /`([\w.]+)`|\b([a-z]+(?:_[a-z]+)+\b|[a-z]+(?= "\w+"))(?: "(\w+)")?/g;
@@ -22,11 +25,16 @@ export function inPageWords(message) {
   const text = REWRITES.reduce((so, [pattern, replacement]) => so.replace(pattern, replacement), message);
   return text.replace(NAME, (whole, quoted, bare, choice) => {
     const control = controlNamed(quoted ?? bare);
-    if (!control) return quoted ?? whole;
+    if (!control) return bare?.includes("_") ? (choiceNamed(bare) ?? whole) : (quoted ?? whole);
     const option = [...(control.options ?? [])].find(({ value }) => value === choice);
     if (choice && !option) return whole;
     return `“${control.labels[0].textContent}${option ? `: ${option.textContent}` : ""}”`;
   });
+}
+
+function choiceNamed(value) {
+  const option = document.querySelector(`main select option[value="${value}"]`);
+  return option && `“${option.textContent}”`;
 }
 
 /** A parameter's label begins with its name, so that needs no other. */

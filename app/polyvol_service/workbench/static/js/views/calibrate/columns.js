@@ -28,6 +28,8 @@ const FIELDS = {
     "underlying",
     "root",
     "spot",
+    "spot_bid",
+    "spot_ask",
     "valuation_time",
     "time_of_day",
     "forward",

@@ -1,5 +1,6 @@
 // The inputs of the Risk view.
 
+import { OPTIONS } from "../../state/file_options.js";
 import { roundStep, tidy } from "../../state/parse.js";
 import { button } from "../../ui/dom.js";
 import { group, row } from "../../ui/form.js";
@@ -28,6 +29,10 @@ export function exampleBook(state) {
 
 export function riskControls(form, store, source, catalogue) {
   const back = button("Type positions instead", () => store.set({ book: "" }));
+  const spelling = (name) => {
+    const { label, choices } = OPTIONS[name];
+    return form.select({ key: `risk.${name}`, label, options: [["", "Automatic"], ...Object.entries(choices)] });
+  };
   return [
     group(
       "Positions",
@@ -43,9 +48,13 @@ export function riskControls(form, store, source, catalogue) {
       }),
       form.custom({ key: "book" }, source.element, source.show),
       form.custom({ key: "book.typed", when: (state) => Boolean(state.book) }, back, () => {}),
-      row(
-        form.text({ key: "risk.underlying", label: "Underlying", placeholder: "The only one" }),
-        form.text({ key: "risk.multiplier", label: "Multiplier", placeholder: "1" }),
+      form.fold(
+        { key: "book.reading", title: "How to read them" },
+        row(
+          form.text({ key: "risk.underlying", label: "Underlying", placeholder: "The only one" }),
+          form.text({ key: "risk.multiplier", label: "Multiplier", placeholder: "1" }),
+        ),
+        row(spelling("date_order"), spelling("decimal")),
       ),
     ),
     group(

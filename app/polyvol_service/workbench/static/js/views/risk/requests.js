@@ -19,7 +19,9 @@ export function riskQuestion(state, catalogue) {
     book: state.book,
     typed: state.book ? undefined : state.positions,
     name: state["risk.underlying"].trim(),
-    multiplier: reader.optional("risk.multiplier"),
+    reading: ["multiplier", "date_order", "decimal"]
+      .map((name) => [name, state[`risk.${name}`].trim()])
+      .filter(([, text]) => text),
     underlying: { model: reader.model(catalogue), market: reader.market() },
     spots: reader.read("risk.spots", moves),
     vols: reader.read("risk.vols", moves),
@@ -59,8 +61,8 @@ export async function askRisk(question, source, signal, report) {
 const scenarioName = (spot, vol) => `spot ${signedPercent(spot)}, vol ${signedPercent(vol)}`;
 
 /** The page has one model, so positions on any other underlying are set apart, as holes in the totals. */
-async function askPositions({ book, typed, name: chosen, multiplier }, source, signal) {
-  const query = new URLSearchParams({ underlying: chosen || UNNAMED, ...(multiplier !== undefined && { multiplier }) });
+async function askPositions({ book, typed, name: chosen, reading }, source, signal) {
+  const query = new URLSearchParams([["underlying", chosen || UNNAMED], ...reading]);
   const read = await postFile(`v1/positions?${query}`, book ? await source.bytes(book) : typed, signal).catch(
     namingRows([]),
   );
@@ -98,7 +100,7 @@ const namingRows = (positions) => (error) => {
 export function riskKeyOf(path, state) {
   const inner = /^underlyings\b.*?\.((model|market)\b.*)/.exec(path)?.[1];
   if (inner) return modelKeyOf(inner);
-  if (/^(tenors|underlying|multiplier)\b/.test(path)) return `risk.${path}`;
+  if (/^(tenors|underlying|multiplier|date_order|decimal)\b/.test(path)) return `risk.${path}`;
   if (path in state && path !== "positions") return path; // the page's own refusals name its keys
   if (path.startsWith("scenarios")) return { vol: "risk.vols", days: "risk.days" }[path.split(".")[1]] ?? "risk.spots";
   return state.book ? "book" : "positions";

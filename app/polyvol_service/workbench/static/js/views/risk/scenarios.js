@@ -3,7 +3,7 @@
 import { amountAxis } from "../../ui/axes.js";
 import { rampColour } from "../../ui/chart.js";
 import { doubted, h } from "../../ui/dom.js";
-import { amountFormat, signedPercent, significant } from "../../ui/format.js";
+import { amountFormat, counted, signedPercent, significant } from "../../ui/format.js";
 import { messagesOf } from "../../ui/messages.js";
 import { table } from "../../ui/table.js";
 import { inPageWords } from "../../ui/wording.js";
@@ -17,7 +17,7 @@ function ladders({ question: { spots, vols }, scenarios }) {
 }
 
 export function ladderChart(answer) {
-  const { spots } = answer.question;
+  const { spots, days } = answer.question;
   const series = ladders(answer).map(({ vol, cells }, row, all) => {
     const isInDoubt = cells.some((cell) => !isSound(cell, answer));
     return {
@@ -30,7 +30,12 @@ export function ladderChart(answer) {
   });
   const x = { label: "Move of the spot", values: spots, tick: signedPercent, readout: signedPercent, mark: 0 };
   const amounts = answer.scenarios.map(({ pnl }) => pnl);
-  return { x, y: amountAxis("Profit and loss", amounts), series, empty: "No scenario could be run." };
+  return {
+    x,
+    y: amountAxis(days ? `Profit and loss in ${counted(days, "day")}` : "Profit and loss", amounts),
+    series,
+    empty: "No scenario could be run.",
+  };
 }
 
 /** The colour repeats the number: blue for a profit and red for a loss, the deeper the larger. */
@@ -54,11 +59,12 @@ export function heatMap(answer) {
 }
 
 /** One notice for each kind of trouble, since dozens of scenarios may share it. Each cell has its own as a tooltip. */
-export function scenarioNotices({ scenarios = [] }) {
+export function scenarioNotices({ scenarios = [], totals }) {
+  const isNews = ({ message }) => !totals.warnings.some((each) => each.message === message);
   const all = scenarios.flatMap((scenario) =>
     (scenario.error ? [scenario.error] : scenario.warnings).map((each) => ({ ...each, scenario })),
   );
-  return [...Map.groupBy(all, ({ code }) => code).values()].map(([{ message, scenario }, ...more]) => ({
+  return [...Map.groupBy(all.filter(isNews), ({ code }) => code).values()].map(([{ message, scenario }, ...more]) => ({
     message,
     about: more.length ? `${scenario.name}, and ${more.length} more like it` : scenario.name,
     isError: Boolean(scenario.error),

@@ -26,7 +26,7 @@ export function riskView(store, catalogue) {
     label: "Positions file",
     prompt: "Or drop a CSV, xlsx or JSON file here",
     use: (book) => store.set({ book }),
-    sample: ["Use an example", () => store.set({ book: "", positions: exampleBook(store.state) })],
+    sample: ["Use an example", () => store.navigate({ book: "", positions: exampleBook(store.state) })],
   });
   const [ladder, bars] = [new Chart("Profit and loss"), new Chart("By tenor", { hasLegend: false })];
   const plotted = new Segments("Risk by tenor", (name) => store.set({ "risk.plotted": name }));
