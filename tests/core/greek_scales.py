@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from polyvol.expansions.moments import integrated_variance_statistics
-from polyvol.pricing.greeks import GREEKS, sensitivity_scale
+from polyvol.pricing.greeks import GREEKS
 
 EVERYTHING = {"greeks": list(GREEKS), "sensitivities": "all"}
 _SPOTS = {"delta": 1, "vanna": 1, "gamma": 2}
@@ -24,7 +24,9 @@ def shares_of_scale(found, better, assets, notional):
         shares[name] = np.max(np.abs(found.greeks[name] - values) / np.maximum(np.abs(values), notional * least))
     for name, values in better.sensitivities.items():
         asset, path = re.fullmatch(r"(?:assets\[(\d+)\]\.model\.)?(.*)", name).groups("0")
-        least = notional * sensitivity_scale(assets[int(asset)][0].values().get(path, 1.0), vols[int(asset)], years)
+        value, vol = assets[int(asset)][0].values().get(path), vols[int(asset)]
+        at_the_money = notional * vol * math.sqrt(years / (2 * math.pi))
+        least = at_the_money * (0.29 if value is None else 0.1 / max(abs(value), 0.01))
         shares[name] = np.max(np.abs(found.sensitivities[name] - values) / np.maximum(np.abs(values), least))
     return shares
 

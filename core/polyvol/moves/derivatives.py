@@ -15,6 +15,7 @@ class Effort(NamedTuple):
 
     level: int = 0
     entries: NDArray[np.bool_] | None = None  # those still wanted, or all. The others' estimates may hold anything
+    enough: float = 0.0  # an error that every entry may have. A term of a sum that is well within it needs no more work
 
 
 class Estimate(NamedTuple):

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from polyvol.errors import InvalidInput, PricingError
+from polyvol.lazy import cached_property
+from polyvol.models.dynamics import DRIFT
 from polyvol.models.joint import Joint
 from polyvol.models.process import Process
 from polyvol.moves.derivatives import Effort, Estimate
@@ -23,7 +25,7 @@ _SMALLEST_SIZE = 0.01  # a parameter nearer to 0, or a correlation nearer to ±1
 # with no vol of vol, say, a simulation uses other random numbers.
 _CENTRAL = (-1.0, 1.0), (0.02, 1.0), (-1.0, -0.02)
 _FORWARD = (0.0, 1.0), (-1.0, 0.0)
-_SHRINKS = 1.0, 1 / 8, 1 / 64, 1 / 512  # of the step, where a range is too narrow for any of them
+_SHRINKS = 1.0, 1 / 2, 1 / 4, 1 / 8, 1 / 64, 1 / 512  # of the step, where a range is too narrow for any of them
 _SHORTEST_DELAY = 0.05  # of the maturity. A rough method would see only noise in less, so it may delay to one side
 _REMEMBERED = 32  # moves. Every contract of a book takes the same few, and each may name a hundred parameters
 _MOST_LEVELS = 2  # of effort at which a rough method tries a smaller step
@@ -57,11 +59,21 @@ class Stencils:
         (deviation, first_date, maturity), joint = self._spans, self._joint
         carry = (abs(move.rate) + abs(move.dividend_yield)) * maturity
         if self._bumps.is_rough:
-            first_date = max(first_date, _SHORTEST_DELAY * maturity)
+            first_date = max(first_date, min(_SHORTEST_DELAY * maturity, self.memory))
         sizes = [max(abs(move.spot), carry) / deviation, abs(move.delay) / first_date]
         sizes.append(_in_own_sizes(joint.processes, move.parameters))
         sizes += [abs(x) / max(1 - abs(joint.correlation[i][j]), _SMALLEST_SIZE) for i, j, x in move.correlations]
         return 1 / max(sizes)
+
+    @cached_property
+    def memory(self) -> float:
+        """The years in which the fastest factor forgets today's state, and with it what a delay would show of that."""
+        rates = [
+            -factor.coefficients[0, DRIFT + 1] * process.clock.speeds[0]
+            for process in self._joint.processes
+            for factor in process.factors
+        ]
+        return float(1 / max(*rates, 1e-100))
 
     def stencil(self, moves: Sequence[Move], share: float) -> Stencil:
         """The product of a difference along each move. It is empty if some move is nothing."""

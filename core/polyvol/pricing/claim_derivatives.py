@@ -18,7 +18,7 @@ from polyvol.expansions.monte_carlo.expansion import SimulatedLaw
 from polyvol.lazy import cached_property
 from polyvol.models import Process
 from polyvol.moves import Effort, Estimate, Move
-from polyvol.pricing.law_changes import LawChanges
+from polyvol.pricing.law_changes import Change, LawChanges
 from polyvol.pricing.payoff_values import PayoffValues
 from polyvol.pricing.setting import Setting
 
@@ -60,9 +60,7 @@ class ClaimDerivatives:
             found = found.plus(self._in_law((Move(delay=delay, parameters=move.parameters),), effort))
         if abs(tilt) <= _NO_TILT:
             return found
-        if move.rate or move.dividend_yield:
-            return found.plus(self._in_law(_TILT, effort), tilt)
-        return found.plus(self._in_law(_TILT, Effort())._replace(can_refine=False), tilt)  # a small part of theta
+        return found.plus(self._in_law(_TILT, effort._replace(enough=effort.enough / abs(tilt))), tilt)
 
     def _twice(self, first: Move, second: Move, effort: Effort) -> Estimate:
         terms = []
@@ -77,10 +75,15 @@ class ClaimDerivatives:
 
     def _in_law(self, moves: tuple[Move, ...], effort: Effort, derivative: int = 0) -> Estimate:
         """The derivative of f or f′ as the law moves."""
-        change = self._changes.along(moves, effort.level)
+        change = self._change(moves, effort, derivative)
         values = change.summed(self._values.payoff_tangents(change.tangents, change.rows, derivative))
         errors = self._values.payoff_errors(change.errors, derivative) if change.errors else 0.0
         return Estimate(values, errors, change.can_refine)
+
+    def _change(self, moves: tuple[Move, ...], effort: Effort, derivative: int) -> Change:
+        claim = self._values.claim
+        order = derivative + (claim.payoff.base in ("cash", "asset"))
+        return self._changes.along(moves, effort.level, effort.enough and effort.enough / claim.amount, order)
 
     def _errors_in_market(self, moves: Sequence[Move]) -> Floats:
         """What the errors of f, f′ and f″ add."""
@@ -115,7 +118,7 @@ class ClaimDerivatives:
         x = self._strikes_along_spot
         found = Estimate(x * values, errors if isinstance(errors, float) else np.abs(x) * errors, can_refine)
         if shift := self._motion.shift[SPOT]:
-            change = self._changes.along((move,), effort.level)
+            change = self._change((move,), effort, 1)
             per_shift = change.summed(self._values.per_shift_tangents(change.tangents, change.rows))
             found = found.plus(Estimate(per_shift), shift)
         return found.plus(self._in_law((move,), effort), self._motion.amount[SPOT])

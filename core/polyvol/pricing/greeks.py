@@ -66,13 +66,18 @@ class Bucket(NamedTuple):
 
 
 def sensitivity(move: Move, process: Process) -> Greek:
-    """Along one parameter of `process`, or along correlations, whose size counts as 1."""
+    """Along one parameter of `process`, or along correlations."""
 
     def scale(vol: float, years: float) -> float:
-        size = abs(list(process.model.values().values())[move.parameters[0][1]]) if move.parameters else 1.0
+        size = abs(list(process.model.values().values())[move.parameters[0][1]])
         return _SHARE_OF_PRICE * _DENSITY * vol * math.sqrt(years) / max(size, _SMALLEST_PARAMETER)
 
-    return Greek((move,), 1.0, scale)
+    return Greek((move,), 1.0, scale if move.parameters else _correlation_scale)
+
+
+def _correlation_scale(vol: float, years: float) -> float:
+    """The sensitivity of an option at the money on half each of two assets, at a correlation of 0.5."""
+    return _DENSITY * vol * math.sqrt(years / 12)
 
 
 class Basis(Protocol):
@@ -121,7 +126,7 @@ def refined(first: Estimate, estimate: Callable[[Effort], Estimate], scale: Call
     while (waiting := ~(errors <= PRECISION * np.maximum(np.abs(values), least))).any():
         if not can_refine or (level := level + 1) > _MOST_EFFORT:
             return values, False
-        finer, finer_errors, can_refine = estimate(Effort(level, waiting))
+        finer, finer_errors, can_refine = estimate(Effort(level, waiting, PRECISION * least))
         values, errors = np.where(waiting, finer, values), np.where(waiting, finer_errors, errors)
     return values, True
 

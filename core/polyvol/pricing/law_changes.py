@@ -50,11 +50,14 @@ class LawChanges:
     def __init__(self, setting: Setting, recipe: Recipe, law: Law, key: Hashable = None) -> None:
         self._setting, self._recipe, self._law, self._key = setting, recipe, law, key
 
-    def along(self, moves: tuple[Move, ...], level: int) -> Change:
-        """One move of parameters, a delay and a `rate` that stands for TILT; or two of parameters. None is nothing."""
+    def along(self, moves: tuple[Move, ...], level: int, enough: float, order: int = 0) -> Change:
+        """One move of parameters, a delay and a `rate` that stands for TILT; or two of parameters. None is nothing.
+
+        `enough` is an error that suffices in this `order` of derivative in the strike.
+        """
         if isinstance(self._law, SimulatedLaw):
-            found = self._reruns.tangents((moves,), level)
-            return Change(found, (0,), (1.0,), found.errors, found.next_trial is not None)
+            found, can_refine = self._reruns.tangents((moves,), level, enough, order)
+            return Change(found, (0,), (1.0,), found.errors, can_refine)
         if len(moves) == 2:
             return self._twice(*moves, level)
         move = moves[0]

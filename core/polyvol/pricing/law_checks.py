@@ -73,15 +73,16 @@ class _Resimulated(NamedTuple):
     make: Make
 
     def along(self, moves: Sequence[Move], effort: Effort) -> Estimate:
-        in_spot = any(move.spot for move in moves) and not any(move.parameters for move in moves)
-        law, tolerance = self.law, self.recipe.tolerance
+        law, recipe = self.law, self.recipe
+        in_spot = all(move.spot for move in moves)
 
         def can_tighten() -> bool:
-            return isinstance(law, SimulatedLaw) and law.has_work_left and (in_spot or tolerance > SOUND_TOLERANCE)
+            is_loose = recipe.tolerance > SOUND_TOLERANCE and any(move.moves_market for move in moves)
+            return isinstance(law, SimulatedLaw) and law.has_work_left and (in_spot or is_loose)
 
         for _ in range(effort.level):
             if can_tighten():
-                tolerance /= _TIGHTER
-                law = self.setting.expansion(self.recipe._replace(tolerance=tolerance))[0]
+                recipe = recipe._replace(tolerance=recipe.tolerance / _TIGHTER)
+                law = self.setting.expansion(recipe)[0]
         found = self.make(law, self.changes).along(moves, effort)
         return found._replace(can_refine=found.can_refine or can_tighten())

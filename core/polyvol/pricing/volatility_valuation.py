@@ -110,7 +110,7 @@ class _SwapDerivatives(NamedTuple):
         delay = first.delay if self.maturity else 0.0
         in_law, found = tuple(self._in_law(move, delay) for move in moves), Estimate(zeros)
         if all(in_law):
-            change = self.changes.along(in_law, effort.level)
+            change = self.changes.along(in_law, effort.level, 0.0)
             value, error = self.root.along_factors(change)
             found = Estimate(zeros + value, error, change.can_refine)
         if len(moves) == 2:
@@ -123,11 +123,11 @@ class _SwapDerivatives(NamedTuple):
         """The terms of Leibniz's rule that have the jumps in them, and what the puts of a certain U leave out."""
         root, law, total = self.root, self.law, 0.0
         if isinstance(law, PointMass) and all(move and along_heading(move, law.process) for move in in_law):
-            total += math.prod(self.changes.along((move,), 0).mean for move in in_law) * root.curvature_at_mean()
+            total += math.prod(self.changes.along((move,), 0, 0.0).mean for move in in_law) * root.curvature_at_mean()
         in_jumps = [bool(root.along_jumps(*move.rows())) for move in moves]
         for one, other in ((0, 1), (1, 0)):
             if in_law[one] and in_jumps[other]:
-                total += root.along_both(self.changes.along((in_law[one],), effort.level), *moves[other].rows())
+                total += root.along_both(self.changes.along((in_law[one],), effort.level, 0.0), *moves[other].rows())
         if all(in_jumps):
             stencil = small_stencil(self.process, [move.of_model for move in moves])
             total += sum(weight * root.in_jumps_of(point.process(self.process)) for weight, point in stencil)

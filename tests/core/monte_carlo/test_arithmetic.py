@@ -156,5 +156,5 @@ def test_warming_up_compiles_the_only_signature_of_each_kernel():
     expansion = monte_carlo.build(pv.Garch(**pv.Garch.example).process(), evenly(3, 0.1), 1e-2, 0, never_stop)
     expansion.puts(strikes, 3)
     reruns = Reruns(expansion.setup, lambda key, build: build(), never_stop)
-    reruns.tangents(((Move(delay=1.0),),), 0).puts(strikes, 2, [0])
+    reruns.tangents(((Move(delay=1.0),),), 0, 0.0)[0].puts(strikes, 2, [0])
     assert len(paths.simulate.signatures) == len(table._interpolate.signatures) == 1

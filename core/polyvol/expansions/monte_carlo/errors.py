@@ -7,7 +7,8 @@ import numpy as np
 from polyvol.arrays import Floats
 
 STANDARD_ERRORS = 4.5  # Student's t with 15 degrees of freedom exceeds this once in 2,400 times
-DERIVATIVE_STANDARD_ERRORS = 4.0  # once in 860 times; only a bound that is at its limit can then let an error through
+DERIVATIVE_STANDARD_ERRORS = 4.0  # and this once in 860, which matters only where a bound is near its limit
+_EXPLAINED = 1.5  # standard errors of a gap between two derivatives that are put down to noise
 _TAIL_PATHS = 20  # beyond the strike that leaves this many paths' mass, the scatter says too little
 
 
@@ -32,6 +33,15 @@ class Errors(NamedTuple):
 
 def standard_error(samples: Floats) -> Floats:
     return samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
+
+
+def noise(samples: Floats) -> Floats:
+    """A bound on the sampling error of a derivative."""
+    return DERIVATIVE_STANDARD_ERRORS * standard_error(samples)
+
+
+def beyond_noise(gaps: Floats) -> Floats:
+    return np.maximum(np.abs(gaps.mean(axis=0)) - _EXPLAINED * standard_error(gaps), 0.0)
 
 
 def widened(errors: Floats, neighbours: int) -> Floats:

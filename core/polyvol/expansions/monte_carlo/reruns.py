@@ -4,6 +4,7 @@ A control's own derivative is known from the cosine series, so only what it leav
 parameters, a delay, and a rate that tilts the weights of an arithmetic mean. For several, the market moves their legs.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
@@ -12,6 +13,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polyvol.arrays import Floats
 from polyvol.checkpoint import Checkpoint
@@ -21,14 +23,17 @@ from polyvol.expansions.moments import integrated_variance_mean_tangents, integr
 from polyvol.expansions.monte_carlo.controls import Curves
 from polyvol.expansions.monte_carlo.effort import WORK
 from polyvol.expansions.monte_carlo.estimator import Estimator
+from polyvol.expansions.monte_carlo.jumps import KINDS
 from polyvol.expansions.monte_carlo.plan import plan_of
 from polyvol.expansions.monte_carlo.sampler import REPLICATES, Sampler, block_work
 from polyvol.expansions.monte_carlo.schedule import INTEGRAL, Schedule, schedule_of
 from polyvol.expansions.monte_carlo.table import Smoother
-from polyvol.expansions.monte_carlo.tangents import Samples, SimulatedTangents, Trial
+from polyvol.expansions.monte_carlo.tangents import Samples, SimulatedTangents
+from polyvol.expansions.monte_carlo.trials import FIRST_BLOCKS, Trial, Tried, at_level, improved
 from polyvol.expansions.underlying import Combination
 from polyvol.lazy import cached_property
 from polyvol.models import Process
+from polyvol.models.dynamics import DRIFT
 from polyvol.models.joint import Joint
 from polyvol.moves import Move
 from polyvol.moves.differences import Bumps, Spans, Stencil, Stencils, halved
@@ -36,9 +41,10 @@ from polyvol.moves.differences import Bumps, Spans, Stencil, Stencils, halved
 Moves = tuple[Move, ...]  # one for a slope, or two for a second derivative
 Cached = Callable[[Hashable, Callable[[], Any]], Any]
 
-_BUMPS = Bumps(slope=0.4, curvature=0.8, is_rough=True)
+_BUMPS = Bumps(slope=0.2, curvature=0.4, is_rough=True)
+_WIDEST = 0.8  # share of a move's unit, unless the price is nearly linear along it
+_WIDEST_LINEAR, _LONGEST_DELAY = 25.0, 0.15  # the same if it is, and a delay's share of the maturity
 _PINNED = 0.1  # of the usual step, for one that leaves the model's range
-_FIRST_BLOCKS = 4
 # In units of WORK, for all the assets' Greeks of one kind, and for all the sensitivities. None has more than 1.
 _GREEK_WORK, _SENSITIVITIES_WORK = 2, 6
 _DEVIATIONS = 0.003, 0.5  # the least and the most by which a leg moves to move U by a deviation
@@ -80,36 +86,43 @@ class Reruns:
         self._setup, self._cached, self._checkpoint, self._legs = setup, cached, checkpoint, legs
         self._estimator, self._schedule, self._joint = setup.estimator, setup.schedule, setup.schedule.joint
 
-    def tangents(self, wanted: tuple[Moves, ...], level: int) -> SimulatedTangents:
-        """A row for each derivative; those that move the models alike share runs. Each level improves the last."""
-        trial: Trial | None = Trial(_BUMPS.slope if len(wanted[0]) == 1 else _BUMPS.curvature, _FIRST_BLOCKS, 0)
-        for _ in range(level + 1):
-            if trial:
-                found: SimulatedTangents = self._cached((wanted, trial), partial(self._tried, wanted, trial))
-                trial = found.next_trial
-        return found
+    def tangents(
+        self, wanted: tuple[Moves, ...], level: int, enough: float, order: int = 0
+    ) -> tuple[SimulatedTangents, bool]:
+        """A row for each derivative, as `at_level` gives them. Those that move the models alike share their runs."""
 
-    def _tried(self, wanted: tuple[Moves, ...], trial: Trial) -> SimulatedTangents:
+        def tried(trial: Trial) -> Tried:
+            found: Tried = self._cached((wanted, trial), partial(self._tried, wanted, trial))
+            return found
+
+        return at_level(tried, _first_share(wanted), level, enough, order)
+
+    def _tried(self, wanted: tuple[Moves, ...], trial: Trial) -> Tried:
         wanted = tuple(tuple(map(self._felt, moves)) for moves in wanted)
         if not all(map(all, wanted)):
-            return SimulatedTangents.zero(self._estimator.strikes, len(wanted))
-        wide = [self._stencil(moves, trial.share) for moves in wanted]
+            return Tried(SimulatedTangents.zero(self._estimator.strikes, len(wanted)), trial, trial)
+        rules = [self._rules(moves[0]) for moves in wanted]
+        wide = [_stencil(each, moves, trial.share) for each, moves in zip(rules, wanted, strict=True)]
+        # A narrow range may have shrunk the bump.
+        share = max(1 / each.unit(point) for each, own in zip(rules, wide, strict=True) for _, point in own if point)
+        is_first = trial == Trial(_first_share(wanted)) and math.isclose(share, trial.share)
+        wider = self._wider(wanted[0], rules[0]) if is_first else ()
         narrow, limits = zip(*(halved(stencil, len(wanted[0])) for stencil in wide), strict=True)
         stencils = [*wide, *narrow]
         runs = len({self._in_paths(point) for stencil in stencils for _, point in stencil})
         affordable = partial(self._affordable, self._most_work(wanted[0][0]) / runs)
-        trial = affordable(trial)
+        trial = affordable(trial._replace(share=share))
         with np.errstate(all="ignore"):  # paths that overflow end as an infinite error bound
             found = self._differences(stencils, 2 * wanted, trial)
             samples = Samples(*np.split(found, 2, axis=2), np.array(limits))
-            tangents = SimulatedTangents.of(samples, self._smoother, self._estimator.problem.slowness, trial)
-        assert tangents.next_trial
-        following = affordable(tangents.next_trial)
-        return replace(tangents, next_trial=None if following[:3] == trial[:3] else following)
+            tangents = SimulatedTangents.of(samples, self._smoother, self._estimator.problem.slowness)
+        return Tried(tangents, trial, affordable(improved(trial, tangents.parts)), wider)
 
     def _differences(self, stencils: Sequence[Stencil], wanted: Sequence[Moves], trial: Trial) -> Floats:
         """Σ weight · law for each stencil, in the shape of `Samples`."""
         estimator, schedule = self._estimator, self._refined(trial.doublings)
+        if delay := max(point.delay for stencil in stencils for _, point in stencil):
+            schedule = schedule.with_room_for(delay)
         sampler, blocks = Sampler(schedule, self._setup.seed, self._checkpoint), range(trial.blocks)
         runs: dict[Move, dict[Combination | None, Floats]] = defaultdict(dict)
         exact_means = np.zeros(len(stencils))
@@ -188,23 +201,34 @@ class Reruns:
         found = [values(point.process(process, asset), False)[0] for _, point in stencil]
         return np.array([weight for weight, _ in stencil]) @ np.array(found)
 
-    def _stencil(self, moves: Moves, share: float) -> Stencil:
+    def _rules(self, move: Move) -> Stencils:
         schedule, grid, whole = self._schedule, self._estimator.grids[0], self._schedule.combination
         deviation = grid.centre * (grid.scale_below + grid.scale_above) / 4
         if whole:
-            deviation /= max(np.abs(whole.scales).max() if moves[0].rate else abs(whole.scales[moves[0].asset]), 1e-300)
+            deviation /= max(np.abs(whole.scales).max() if move.rate else abs(whole.scales[move.asset]), 1e-300)
         spans = schedule.lengths() / np.array([[process.clock.speeds[0]] for process in self._joint.processes])
         first_date, maturity = float(spans[:, 0].min()), float(schedule.times[-1])
-        spans = Spans(min(max(deviation, _DEVIATIONS[0]), _DEVIATIONS[1]), first_date, maturity)
-        differences = Stencils(self._joint, spans, _BUMPS)
-        try:
-            return differences.stencil(moves, share)
-        except PricingError:
-            if len(moves) > 1 or moves[0].correlations:
-                raise
-        # The other values pin this one, as a custom model's can. See `_moved`.
-        step = _PINNED * share * differences.unit(moves[0])
-        return tuple((side / (2 * step), moves[0] * (side * step)) for side in (-1, 1))
+        deviation = min(max(deviation, _DEVIATIONS[0]), _DEVIATIONS[1])
+        return Stencils(self._joint, Spans(deviation, first_date, maturity), _BUMPS)
+
+    def _wider(self, moves: Moves, rules: Stencils) -> tuple[float, ...]:
+        """The shares to try after the first, in turn.
+
+        A price is nearly linear in a short delay, and in what adds variance in proportion (a start, a level or an
+        intensity), until that variance has doubled. Elsewhere it can level off, which two wide bumps would not show.
+        """
+        move, maturity, widest = moves[0], self._schedule.times[-1], 0.0
+        if move == Move(delay=move.delay):
+            widest = min(_LONGEST_DELAY * maturity, rules.memory) / abs(move.delay * rules.unit(move))
+        elif move.parameters and not move.moves_market and moves[-1] == move:
+            asset = move.parameters[0][0]
+            process, (rows, changes) = self._joint.processes[asset], move.rows(asset)
+            if not self._effects[asset][1, rows].any():
+                growth = np.abs(changes) @ np.abs(integrated_variance_mean_tangents(process, maturity)[rows])
+                mean = integrated_variance_statistics(process, maturity).mean
+                widest = min(mean / max(growth * rules.unit(move), 1e-300), _WIDEST_LINEAR)
+        usual = (share for share in (_WIDEST / 2, _WIDEST) if share > _first_share([moves]))
+        return *usual, *(float(share) for share in (widest / 4, widest) if share > 3 * _WIDEST)
 
     def _moved(self, schedule: Schedule, point: Move) -> Schedule:
         try:
@@ -227,16 +251,19 @@ class Reruns:
         """Without the steps that are past, or begin after the expiry."""
         if not move.parameters:
             return move
-        return replace(move, parameters=tuple(each for each in move.parameters if self._matter[each[0]][each[1]]))
+        return replace(move, parameters=tuple(each for each in move.parameters if self._effects[each[0]][0, each[1]]))
 
     @cached_property
-    def _matter(self) -> list[list[bool]]:
+    def _effects(self) -> list[NDArray[np.bool_]]:
+        """For each asset, which of its rows matter at all, and which do more than add variance in proportion."""
         found = []
         for process in self._joint.processes:
-            periods = [(part, process.periods(part, self._schedule.times[-1:])) for part in process.parts]
-            matters = np.any([process.directions(*each).any(axis=(1, 2)) for each in periods], axis=0)
-            matters[[factor.first_row for factor in process.factors]] = True
-            found.append(matters.tolist())
+            effects = np.zeros((2, process.row_count), bool)
+            effects[0, [factor.first_row for factor in process.factors]] = True
+            for part in process.parts:
+                moved = process.directions(part, process.periods(part, self._schedule.times[-1:])).any(axis=1)
+                effects |= [moved.any(axis=1), moved[:, KINDS if part is process.jumps else DRIFT + 1 :].any(axis=1)]
+            found.append(effects)
         return found
 
     @cached_property
@@ -253,17 +280,32 @@ class Reruns:
         processes, (asset, row, _) = self._joint.processes, move.parameters[0]
         if len(move.parameters) > 1 or any(row == factor.first_row for factor in processes[asset].factors):
             return WORK * min(_GREEK_WORK / len(processes), 1)
-        return WORK * min(_SENSITIVITIES_WORK / sum(map(sum, self._matter)), 1)
+        return WORK * min(_SENSITIVITIES_WORK / sum(int(each[0].sum()) for each in self._effects), 1)
 
     def _affordable(self, work: float, trial: Trial) -> Trial:
         """The nearest trial whose every run takes at most this work. The least has one block."""
-        share, blocks, doublings, levels = trial
+        _, blocks, doublings, levels = trial
         while True:
             schedule = self._refined(doublings)
             most = int(work / (REPLICATES * block_work(schedule, levels)))
-            if not doublings or (most >= _FIRST_BLOCKS and schedule.fine_steps <= schedule.most_fine_steps):
-                return Trial(share, min(blocks, 1 << max(most.bit_length() - 1, 0)), doublings, levels)
+            if not doublings or (most >= FIRST_BLOCKS and schedule.fine_steps <= schedule.most_fine_steps):
+                return trial._replace(blocks=min(blocks, 1 << max(most.bit_length() - 1, 0)), doublings=doublings)
             doublings -= 1
+
+
+def _first_share(wanted: Sequence[Moves]) -> float:
+    first, *second = wanted[0]
+    return _WIDEST if second == [first] else _BUMPS.curvature if second else _BUMPS.slope
+
+
+def _stencil(rules: Stencils, moves: Moves, share: float) -> Stencil:
+    try:
+        return rules.stencil(moves, share)
+    except PricingError:
+        if len(moves) > 1 or moves[0].correlations:
+            raise
+    step = _PINNED * share * rules.unit(moves[0])  # the other values pin this one, as a custom model's can
+    return tuple((side / (2 * step), moves[0] * (side * step)) for side in (-1, 1))
 
 
 def _with_mean(law: Curves) -> Floats:

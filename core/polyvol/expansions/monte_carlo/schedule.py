@@ -88,6 +88,12 @@ class Schedule:
         """The same periods, with about `counts` coarse steps in each, rounded up."""
         return replace(self, steps=np.maximum(np.ceil(counts * (1 - 1e-3)), 1).astype(np.int64))
 
+    def with_room_for(self, delay: float) -> "Schedule":
+        """With more steps in the first period, where a delay would make them longer than the average."""
+        steps, spare = self.steps.copy(), (self.most_fine_steps - self.fine_steps) // 2
+        steps[0] += min(max(int(delay / self.times[-1] * steps.sum()), 0), spare)
+        return replace(self, steps=steps)
+
     def thinned(self, count: int) -> "Schedule":
         """At most `count` of the dates. Each of the others shares its weight between its two neighbours."""
         if count >= self.times.size:

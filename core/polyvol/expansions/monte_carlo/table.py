@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from polyvol.arrays import Floats
 from polyvol.compiled import kernel
-from polyvol.expansions.monte_carlo.errors import DERIVATIVE_STANDARD_ERRORS, standard_error, widened
+from polyvol.expansions.monte_carlo.errors import beyond_noise, noise, widened
 
 _WIDE, _NARROW = 17, 9  # strikes in each local fit
 _NARROW_BLUR = 0.3  # of the gap between the two: far less where the law is smooth, but not at a peak
@@ -71,9 +71,8 @@ class Smoother:
     def derivatives(self, samples: Floats) -> tuple[Floats, Floats]:
         """From independent `samples`, with error bounds. The narrow window counts where the wide one blurs a peak."""
         wide, narrow = self.widely(samples), _filtered(self._narrow, samples)
-        blur = widened(np.abs((wide - narrow).mean(axis=0)).T, 1).T
-        errors = DERIVATIVE_STANDARD_ERRORS * standard_error(wide) + blur
-        narrow_errors = DERIVATIVE_STANDARD_ERRORS * standard_error(narrow) + _NARROW_BLUR * blur
+        blur = widened(beyond_noise(wide - narrow).T, 1).T
+        errors, narrow_errors = noise(wide) + blur, noise(narrow) + _NARROW_BLUR * blur
         return np.where(narrow_errors < errors, narrow.mean(axis=0), wide.mean(axis=0)), np.fmin(errors, narrow_errors)
 
 

@@ -53,9 +53,9 @@ class SimulatedValuation:
         if not any(move.of_model or move.rate or move.delay for move in moves):  # one run serves every asset
             wanted = tuple(tuple(replace(move, asset=asset) for move in moves) for asset in range(self._count))
             row = first.asset
-        tangents = self._reruns.tangents(wanted, effort.level)
+        tangents, can_refine = self._reruns.tangents(wanted, effort.level, effort.enough / self._amount)
         puts = tangents.puts(self._strikes, 0, [row])[0] + tangents.mean[row] * (self._contract.side == "call")
-        found = Estimate(puts, tangents.errors(self._strikes, 0, row), tangents.next_trial is not None)
+        found = Estimate(puts, tangents.errors(self._strikes, 0, row), can_refine)
         return found.times(self._amount).plus(Estimate(self._prices, self._errors), self._motion.of_discount(first))
 
     @cached_property

@@ -68,7 +68,7 @@ class MatchedBasis:
         found = self._moved(self._derivatives, causes, effort)
         if self._replica:
             replica, exact, derivatives = self._replica
-            first = Effort(effort.level)  # the replica's entries need not be the contract's
+            first = effort._replace(entries=None)  # the replica's entries need not be the contract's
             miss = exact.along(causes, first).plus(self._moved(derivatives, causes, first), -1.0)
             return found.plus(miss, replica.weights)
         return found
