@@ -28,6 +28,7 @@ _THINNING_SHARE = 0.2  # of the allowed error
 _FEWEST_STEPS = 4
 _STEPS_A_YEAR = 4
 _DWELLING_STEPS = 1.2  # more first steps at a Feller ratio of 0: on Heston baskets, 0.6 and 2 both cost more in all
+_FAST = 4.0  # a payoff on a path allows more error, and a κ well above this gets a quarter of the first steps
 _STIFFEST = 20  # rate × step, beyond which the quadrature of a step's moments fails
 
 
@@ -177,6 +178,7 @@ def _with_first_steps(schedule: Schedule, multiple: float) -> Schedule:
     """Steps short enough for the gap between fine and coarse paths to measure their bias."""
     lengths, reversion, growth = _paces(schedule)
     # The bias of a lognormal state peaks near γ² × step = 1, and steps on either side of that peak agree by chance.
+    reversion = np.clip(reversion, 0.0, _FAST * lengths + reversion / 4 if schedule.kind == PATHS else None)
     needs = np.maximum(_STEPS_A_YEAR * lengths + np.maximum(reversion, 0.0), 2 * growth).max(axis=0)
     count = min(max(needs.sum(), _FEWEST_STEPS) * multiple, schedule.most_fine_steps // 2 - schedule.ends.size)
     return schedule.with_steps(needs * (count / needs.sum()))
