@@ -8,24 +8,9 @@ from scipy.integrate import solve_ivp
 from scipy.special import ndtr
 
 import polyvol as pv
+from polyvol.contracts import CONTRACTS
 from polyvol.models import JUMPS, MODELS
 
-CONTRACTS = {
-    kind.type: kind
-    for kind in (
-        pv.European,
-        pv.Digital,
-        pv.VarianceOption,
-        pv.VarianceSwap,
-        pv.VolatilitySwap,
-        pv.ForwardStart,
-        pv.Asian,
-        pv.American,
-        pv.Bermudan,
-        pv.Barrier,
-        pv.Touch,
-    )
-}
 EQUITY = {
     "heston": pv.Heston(v0=0.04, kappa=1.5, theta=0.06, sigma=0.6, rho=-0.7),
     "jacobi": pv.Jacobi(v0=0.04, kappa=1.5, theta=0.06, sigma=0.6, rho=-0.7, v_min=0.002, v_max=0.5),

@@ -108,6 +108,10 @@ class _Judge:
         return values if unit == 1 else unit * values
 
     def _scale(self, greek: Greek, asset: int) -> float:
-        years = max(self._result.maturity, _LEAST_YEARS)
+        """A contract that turns on an earlier date, its `horizon`, has Greeks as large as an option's to that date."""
+        ends = {self._result.maturity, getattr(self._valuation, "horizon", self._result.maturity)}
+        return max(self._scale_to(max(years, _LEAST_YEARS), greek, asset) for years in ends)
+
+    def _scale_to(self, years: float, greek: Greek, asset: int) -> float:
         variance = integrated_variance_statistics(self._setting.processes[asset], years).mean / years
         return self._valuation.notional * greek.scale(math.sqrt(max(variance, _LEAST_VOL**2)), years)

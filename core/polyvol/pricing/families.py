@@ -4,10 +4,11 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from polyvol.contracts import AnyContract, Barred, Contract, Exercisable, OnPath, VolatilitySwap
+from polyvol.contracts import AnyContract, Barred, Contract, Exercisable, MultiAssetOption, OnPath, VolatilitySwap
 from polyvol.pricing.barrier_valuation import BarrierValuation
 from polyvol.pricing.claim_valuation import ClaimValuation
 from polyvol.pricing.exercise_valuation import ExerciseValuation
+from polyvol.pricing.multi_asset import JointSetting, valuation_of
 from polyvol.pricing.paths import path_valuation
 from polyvol.pricing.setting import Setting
 from polyvol.pricing.valuation import Valuation
@@ -22,6 +23,10 @@ VALUATIONS: dict[type, Callable[[Setting, Any], Valuation]] = {
     Barred: BarrierValuation,
 }
 FAMILIES = tuple(VALUATIONS)
+
+
+def joint_valuation_for(setting: JointSetting, contract: MultiAssetOption | OnPath) -> Valuation:
+    return path_valuation(setting, contract) if isinstance(contract, OnPath) else valuation_of(setting, contract)
 
 
 def valuation_for(setting: Setting, contract: AnyContract) -> Valuation:

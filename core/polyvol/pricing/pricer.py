@@ -8,7 +8,7 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from polyvol.checkpoint import Checkpoint, never_stop
-from polyvol.contracts import AnyContract, Autocallable, MultiAssetOption, OnPath, PathPayoff
+from polyvol.contracts import AnyContract, Autocallable, MultiAssetOption, PathPayoff
 from polyvol.contracts.claim import forward_parts
 from polyvol.contracts.schedule import years_ahead
 from polyvol.errors import InvalidInput, PricingError
@@ -22,10 +22,9 @@ from polyvol.pricing.book import Book
 from polyvol.pricing.cache import Cache, CacheInfo
 from polyvol.pricing.completion import complete
 from polyvol.pricing.distribution import POINT, VARIABLES, Distribution, Variable
-from polyvol.pricing.families import FAMILIES, valuation_for
+from polyvol.pricing.families import FAMILIES, joint_valuation_for, valuation_for
 from polyvol.pricing.greeks import BASES, GREEKS, UNITS, Bucket
-from polyvol.pricing.multi_asset import Asset, JointSetting, check_assets, joint_of, valuation_of
-from polyvol.pricing.paths import path_valuation
+from polyvol.pricing.multi_asset import Asset, JointSetting, check_assets, joint_of
 from polyvol.pricing.paths.sample import SimulatedPaths, sample_paths
 from polyvol.pricing.result import Result
 from polyvol.pricing.selection import METHODS
@@ -139,9 +138,7 @@ class Pricer:
         if isinstance(sensitivities, str) and sensitivities == "all":
             sensitivities = [*setting.parameters, "correlation"]
         setting.check_sensitivities(sensitivities := listed("sensitivities", sensitivities))
-        if isinstance(contract, OnPath):
-            return complete(path_valuation(setting, contract), contract, setting, wanted, sensitivities, units)
-        return complete(valuation_of(setting, contract), contract, setting, wanted, sensitivities, units)
+        return complete(joint_valuation_for(setting, contract), contract, setting, wanted, sensitivities, units)
 
     def distribution(
         self,

@@ -22,6 +22,7 @@ from polyvol.expansions.monte_carlo.schedule import Schedule
 
 _PIECES = 8  # of each round of each replicate, on whose sums the controls' weights are fitted
 _GAP_ERRORS = 1.0  # standard errors added to the gap between levels, which may be low by chance
+_SEARCH = 1 << 19  # paths on which a payoff must be the same before it is taken to be certain
 _UNSEEN = 0.2  # of the payoff's size over the paths: what an event that none of them met may be worth
 
 
@@ -82,9 +83,12 @@ class _Sums:
         best = np.nan_to_num(tries[:, 1] + tries[:, 2], nan=np.inf).argmin(axis=0)
         values, sampling, stepping, proven = tries[best, :, np.arange(rows)].T
         size = task.size(tries[0, 0])
+        is_blind = controls.count and REPLICATES * paths < _SEARCH and not tries[0, 1, task.judged].any()
         sampling = sampling + _UNSEEN * size / (REPLICATES * paths)
         errors = np.nan_to_num(sampling + stepping, nan=np.inf, posinf=np.inf)
         self.means = PathMeans(values, errors, task.tolerance * size, REPLICATES * paths, self._schedule)
+        if is_blind:
+            return Shares(2.0, 2.0, 0.0, 0.0)
         return Shares(*(each[task.judged].max() / self.means.allowed for each in (errors, sampling, stepping, proven)))
 
     def _pieces(self, replicate: int, blocks: range, levels: int) -> Floats:

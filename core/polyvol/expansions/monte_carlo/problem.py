@@ -29,6 +29,7 @@ _FEWEST_STEPS = 4
 _STEPS_A_YEAR = 4
 _DWELLING_STEPS = 1.2  # more first steps at a Feller ratio of 0: on Heston baskets, 0.6 and 2 both cost more in all
 _FAST = 4.0  # a payoff on a path allows more error, and a κ well above this gets a quarter of the first steps
+_LEANING = 1.4  # at 1, gamma a day before an observation had half as much noise again; prices hardly feel it
 _STIFFEST = 20  # rate × step, beyond which the quadrature of a step's moments fails
 
 
@@ -111,11 +112,15 @@ class Problem:
         return allowed_errors(self.underlying, self.tolerance, strikes, puts, mean)
 
 
-def path_schedule(joint: Joint, times: Floats, *, in_turn: bool = False) -> tuple[Schedule, float]:
+def path_schedule(
+    joint: Joint, times: Floats, horizon: float = 0.0, *, in_turn: bool = False
+) -> tuple[Schedule, float]:
     """The schedule on which to start for the prices at `times`, and its `Problem.slowness`."""
-    # With the weight 1/√t on dW, the factor of `outlet` takes about the same share of the variance at every date.
-    elapsed = joint.processes[0].clock.lengths(times)
-    weights = np.sqrt(elapsed / elapsed.cumsum())
+    # With the weight 1/√t on dW, the factor of `outlet` would take about the same share of the variance at every date.
+    # It leans further towards the `horizon`, the first date that matters, where a Greek needs the most smoothing.
+    clock = joint.processes[0].clock
+    elapsed = clock.lengths(times)
+    weights = np.sqrt(elapsed / np.maximum(elapsed.cumsum(), clock.elapsed(horizon)) ** _LEANING)
     schedule = Schedule.on(joint, PATHS, times, weights / np.linalg.norm(weights))
     maturity, is_joint = float(times[-1]), len(joint.processes) > 1
     variances = np.array([_sizes(process, maturity).variance if is_joint else 1.0 for process in joint.processes])

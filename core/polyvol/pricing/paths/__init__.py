@@ -6,8 +6,9 @@ from polyvol.contracts import OnPath, PathPayoff
 from polyvol.errors import PricingError
 from polyvol.expansions.polynomial.returns import MAX_DATES
 from polyvol.pricing.multi_asset import JointSetting
+from polyvol.pricing.paths.claims import PlacedClaim
 from polyvol.pricing.paths.series import SeriesPathValuation
-from polyvol.pricing.paths.simulated import SimulatedPathValuation
+from polyvol.pricing.paths.simulated import FixedPathValuation, SimulatedPathValuation
 from polyvol.pricing.setting import DEFAULT_OPTIONS, Setting
 from polyvol.pricing.valuation import Valuation
 
@@ -21,13 +22,12 @@ def path_valuation(setting: Setting | JointSetting, contract: OnPath) -> Valuati
     if method not in ("auto", "monte_carlo", "polynomial" if has_series else "auto"):
         message = f"The method {method} cannot price this contract on a path: use method auto or monte_carlo."
         raise PricingError("method_not_applicable", message)
-    simulated = SimulatedPathValuation(setting, contract)
-    if not (has_series and isinstance(setting, Setting)) or method == "monte_carlo":
-        return simulated
-    is_set_up = setting.with_series or setting.polynomial != DEFAULT_OPTIONS
-    if method == "polynomial" or (is_set_up and simulated.times.size <= MAX_DATES and setting.process.is_polynomial):
-        return SeriesPathValuation(setting, simulated)
-    with suppress(PricingError):
-        if (series := SeriesPathValuation(setting, simulated)).converged:
-            return series
-    return simulated
+    placed = PlacedClaim(setting, contract)
+    if isinstance(setting, Setting) and has_series and method != "monte_carlo":
+        is_set_up = setting.with_series or setting.polynomial != DEFAULT_OPTIONS
+        if method == "polynomial" or (is_set_up and placed.times.size <= MAX_DATES and setting.process.is_polynomial):
+            return SeriesPathValuation(setting, placed)
+        with suppress(PricingError):
+            if (series := SeriesPathValuation(setting, placed)).converged:
+                return series
+    return SimulatedPathValuation(placed) if placed.times.size else FixedPathValuation(placed)

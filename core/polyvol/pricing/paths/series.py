@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache, partial
 
 import numpy as np
 
@@ -16,8 +17,9 @@ from polyvol.expansions.polynomial.options import PolynomialOptions
 from polyvol.expansions.polynomial.returns import Returns
 from polyvol.lazy import cached_property
 from polyvol.moves import Derivatives, Effort, Estimate, Move
-from polyvol.moves.differences import Differences, Stencil
-from polyvol.pricing.paths.simulated import BUMPS, SimulatedPathValuation
+from polyvol.moves.differences import Stencil
+from polyvol.pricing.paths.claims import Found, PlacedClaim
+from polyvol.pricing.paths.simulated import SimulatedPathValuation
 from polyvol.pricing.result import Result
 from polyvol.pricing.selection import NEGLIGIBLE_VARIANCE
 from polyvol.pricing.series import STRAY_PART, series_of
@@ -25,27 +27,28 @@ from polyvol.pricing.setting import Setting
 
 
 class SeriesPathValuation:
-    """The claim of `simulated` against the cached law of its dates."""
+    """A claim against the cached law of its dates."""
 
-    def __init__(self, setting: Setting, simulated: SimulatedPathValuation) -> None:
-        self._setting, self._simulated, self.notional = setting, simulated, simulated.notional
-        variance = integrated_variance_statistics(setting.process, float(simulated.claim.times[-1])).mean
+    def __init__(self, setting: Setting, placed: PlacedClaim) -> None:
+        self._setting, self._placed, self.notional = setting, placed, placed.claim.notional
+        variance = integrated_variance_statistics(setting.process, float(placed.claim.times[-1])).mean
         self._law: JointLaw[Returns] | None
         self._law, self._cached = (None, False) if variance <= NEGLIGIBLE_VARIANCE else self._get(setting.polynomial)
         self._weights = self._law.likelihood @ self._law.terms if self._law else np.ones(1)
-        self._rows = self._evaluate(self._law, simulated.markets.forwards)
+        self._rows = self._evaluate(self._law, placed.forwards)
         with np.errstate(all="ignore"):
             self._means, self._error = self._rows @ self._weights, self._find_error()
         if not math.isfinite(self._means.sum() + self._error):
             raise PricingError("series_diverges", "The polynomial series diverges at once for this payoff and model.")
-        self._allowed = setting.tolerance * simulated.claim.size(self._means)
+        self._allowed = setting.tolerance * placed.claim.size(self._means)
         self.converged = self._error <= self._allowed
 
     def result(self) -> Result:
         law, errors = self._law, np.array([self._error])
         order, shortfall = (law.coordinates.order, law.coordinates.shortfall) if law else (0, "")
-        how = self._allowed, shortfall, "polynomial", order
-        result = self._simulated.described(self._means, errors, *how, cached=self._cached)
+        result = self._placed.result(
+            Found(self._means, errors, self._allowed, shortfall, "polynomial", order, self._cached)
+        )
         if law and self._setting.with_series:
             result.series = series_of(law.likelihood, (law.terms @ self._rows[0])[None])
         return result
@@ -53,14 +56,14 @@ class SeriesPathValuation:
     def derivatives(self, result: Result) -> Derivatives:
         if self._law and self._law.coordinates.has_stray_part:
             result.warnings.append(STRAY_PART)
-        self._beyond = self._simulated.derivatives(result)
+        self._simulated = cache(partial(SimulatedPathValuation(self._placed).derivatives, result))
         return self
 
     def along(self, moves: Sequence[Move], effort: Effort) -> Estimate:
         """The weights are known to first order in the model, so a second derivative in it is simulated."""
-        if len(moves) > 1 and all(move.parameters for move in moves):
-            return self._beyond.along(moves, effort)
-        return Differences(self._simulated.joint, self._simulated.spans, BUMPS, self._combine).along(moves, effort)
+        if len(moves) > 1 and all(move.parameters for move in moves) and self._placed.times.size:
+            return self._simulated().along(moves, effort)
+        return self._placed.differences(moves, self._combine).along(moves, effort)
 
     def _combine(self, stencil: Stencil, effort: Effort) -> Estimate:
         total = np.zeros(1)
@@ -68,22 +71,20 @@ class SeriesPathValuation:
             weights, (rows, changes) = self._weights, move.rows()
             if rows or (move.delay and self._law):
                 weights = weights + np.array([*changes, move.delay]) @ self._tangents[[*rows, TIME]]
-            payoffs = (
-                self._evaluate(self._law, self._simulated.markets.moved(move)) if move.moves_market else self._rows
-            )
+            payoffs = self._evaluate(self._law, self._placed.moved(move)) if move.moves_market else self._rows
             total += weight * (weights @ payoffs[0])
         return Estimate(total)
 
     def _get(self, options: PolynomialOptions) -> tuple[JointLaw[Returns], bool]:
         setting = self._setting
-        key = setting.process, tuple(self._simulated.times.tolist()), options, setting.seed
+        key = setting.process, tuple(self._placed.times.tolist()), options, setting.seed
         with np.errstate(all="ignore"):
             return setting.cached(key, lambda: JointLaw.build(Returns(*key[:-1]), setting.seed, setting.checkpoint))
 
     def _evaluate(self, law: JointLaw[Returns] | None, forwards: Forwards) -> Floats:
         """The claim's rows at each point of `law`."""
-        logs = np.log(law.prices[None]) if law else np.zeros((1, self._simulated.times.size, 1))
-        return np.array([*self._simulated.rows(forwards, Paths.without_factor(logs))])
+        logs = np.log(law.prices[None]) if law else np.zeros((1, self._placed.times.size, 1))
+        return np.array([*self._placed.rows(forwards, Paths.without_factor(logs))])
 
     def _find_error(self) -> float:
         """As for other contracts, a series with the user's settings is judged against the default one."""
@@ -91,7 +92,7 @@ class SeriesPathValuation:
         if not self._law or (options.order is None and options.auxiliary is None):
             return _own_error(self._law, self._rows[0]) if self._law else 0.0
         default = self._get(PolynomialOptions())[0]
-        payoffs = self._evaluate(default, self._simulated.markets.forwards)[0]
+        payoffs = self._evaluate(default, self._placed.forwards)[0]
         distance = self._weights @ self._rows[0] - default.likelihood @ default.terms @ payoffs
         return abs(float(distance)) + _own_error(default, payoffs)
 
@@ -99,10 +100,10 @@ class SeriesPathValuation:
     def _tangents(self) -> Floats:
         law, setting = self._law, self._setting
         if law is None:
-            if self._simulated.times.size:
+            if self._placed.times.size:
                 raise PricingError("greek_undefined", "With no variance, a path payoff has no derivative in the model.")
             return np.zeros((setting.process.row_count, 1))
-        key = setting.process, tuple(self._simulated.times.tolist()), setting.polynomial, setting.seed, "tangents"
+        key = setting.process, tuple(self._placed.times.tolist()), setting.polynomial, setting.seed, "tangents"
         return setting.cached(
             key, lambda: law.projection.weights(law.coordinates.likelihood_tangents(), setting.checkpoint)
         )[0]

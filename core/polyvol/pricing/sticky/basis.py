@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from polyvol.contracts import OnPath
 from polyvol.lazy import cached_property
 from polyvol.moves import Derivatives, Effort, Estimate, Move
 from polyvol.pricing.claim_valuation import ClaimValuation
-from polyvol.pricing.families import valuation_for
+from polyvol.pricing.families import joint_valuation_for, valuation_for
 from polyvol.pricing.greeks import Basis, Cause, ModelBasis
-from polyvol.pricing.multi_asset import JointSetting, valuation_of
+from polyvol.pricing.multi_asset import JointSetting
 from polyvol.pricing.result import Result
 from polyvol.pricing.setting import Setting
 from polyvol.pricing.sticky.black import ON_ONE_PRICE, BlackBasis
@@ -136,11 +137,12 @@ class MatchedBasis:
     def _derivatives(self) -> Derivatives:
         setting, processes = self._setting, tuple(matching.process for matching in self._matchings)
         options = self._flexible
-        if self._contract.engine == "grid":
+        if isinstance(self._contract, OnPath) or self._contract.engine == "grid":
             options = options._replace(tolerance=max(options.tolerance, _ROUGH_TOLERANCE))
         if isinstance(setting, JointSetting):
             joint = setting.joint._replace(processes=processes)
-            valuation = valuation_of(JointSetting(options, joint, setting.markets, setting.discounting), self._contract)
+            flexible = JointSetting(options, joint, setting.markets, setting.discounting)
+            valuation = joint_valuation_for(flexible, self._contract)
         else:
             valuation = valuation_for(options, self._contract)
         return valuation.derivatives(valuation.result())
