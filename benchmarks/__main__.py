@@ -22,6 +22,7 @@ from benchmarks import (
     moments,
     multi_asset,
     risk,
+    structured,
 )
 
 quote_file = Path(sys.argv[1]) if len(sys.argv) > 1 else None
@@ -32,6 +33,7 @@ parts = {
     "Sticky Greeks": greeks.run,
     "Arithmetic Asian": asian.run,
     "Several assets": multi_asset.run,
+    "Autocallable": structured.run,
     "Daily variance swaps, and the series on two assets": moments.run,
     "Early exercise and barriers": exercise.run,
     "American implied vols": american_vol.run,

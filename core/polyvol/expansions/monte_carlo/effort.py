@@ -16,7 +16,7 @@ from polyvol.expansions.monte_carlo.schedule import COMBINATION, PATHS, Schedule
 from polyvol.expansions.underlying import DIGITAL_ALLOWANCE, PriceRatio
 
 WORK = 6e8  # in the units of `block_work`: a count and not a time, so that every machine gives the same answer
-_JOINT_WORK = 3  # times that for several assets, whose controls leave far more than an Asian's
+_MORE_WORK = {COMBINATION: 3, PATHS: 6}  # times that: their controls, if any, leave far more than an Asian's
 _FIRST_BLOCKS = 2
 _MOST_SCRAMBLES = 16  # of each replicate, one after another; the work runs out first
 _TARGET = 0.95  # of the allowed error, which leaves room for interpolation
@@ -84,7 +84,7 @@ def run(problem: Problem, seed: int, checkpoint: Checkpoint) -> Simulation:
 
 def spend(schedule: Schedule, start: Callable[[Schedule], Kept]) -> Kept:
     """The last of the tallies that `start` makes, for `schedule` and then for each finer one that is called for."""
-    work = WORK * (_JOINT_WORK if _is_noisy(schedule) else 1)
+    work = WORK * _MORE_WORK.get(schedule.kind, 1)
     tally, blocks = start(schedule), range(_first_blocks(schedule, work))
     is_settled = False  # the steps were shown to be short enough, so that no more coarse paths are needed
     while True:
