@@ -28,12 +28,13 @@ class _Ranges(NamedTuple):
     most_sigma: float
     most_kappa: float  # per year
     most_rho: float
+    most_intensity: float  # per year; more jumps only mimic a diffusion, and slow every method
     most_jump: float
     any_jump: float  # a mean jump in the log price that even a calm market may fear
 
 
-_PLAUSIBLE = _Ranges(0.2, 4.0, 12.0, 30.0, 0.9, 0.35, 0.12)
-_TAME = _Ranges(0.1, 25.0, 20.0, 50.0, 1.0, 1.0, 0.25)  # beyond these, a value is wild
+_PLAUSIBLE = _Ranges(0.2, 4.0, 12.0, 30.0, 0.9, 15.0, 0.35, 0.12)
+_TAME = _Ranges(0.1, 25.0, 20.0, 50.0, 1.0, math.inf, 1.0, 0.25)  # beyond these, a value is wild
 _LAST_SPEED = (0.6, 1.6)  # it holds for ever after
 _LEAP = 0.6  # from one step to the next, on the search's scale: a factor of 1.8
 _WEIGHT = 0.39  # a parameter that is e times too large must save 14% of the squared error
@@ -91,7 +92,11 @@ def _ranges(form: Form, vol: float, ranges: _Ranges) -> dict[str, Box]:
     for prefix, kind in form.members.items():
         power = 0.5 if "vol0" in kind.parameters() else 1.0
         noise, level = ranges.most_sigma * power, vol ** (2 * power)
-        most = {"theta": ranges.most_theta**power * level, "kappa": ranges.most_kappa}
+        most = {
+            "theta": ranges.most_theta**power * level,
+            "kappa": ranges.most_kappa,
+            "intensity": ranges.most_intensity,
+        }
         most |= {"sigma": noise * vol, "gamma": noise, "nu": noise * level} | dict.fromkeys(JUMP_SIZES, jump)
         own: dict[str, Box] = {name: (-math.inf, end) for name, end in most.items()}
         own |= {"mean": (-jump, jump), "rho": (-ranges.most_rho, ranges.most_rho)}

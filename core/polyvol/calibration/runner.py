@@ -27,7 +27,7 @@ _SAFE_SLACK, _ROUGHEST_SLACK = 500.0, 1e9
 _HARMLESS_DRIFT = 0.03  # of the RMSE, which it changes by half its square
 _HARMLESS_HIDING = 1.005  # the true squared error over that which the search sees
 _OVERTIME_SHARE, _LEAST_OVERTIME = 0.25, 2.0  # for pricing the best point, past the time limit
-_SETTLING_STEPS = 3
+_SETTLING_STEPS = (3, 2)  # of a first fit, and of a refit, which its prior steadies
 _ROUGH_PACE, _FINE_PACE = 0.02, 0.1  # of the progress that a stage has left, for each evaluation
 
 
@@ -104,7 +104,8 @@ class Runner:
     def _descend(self, objective: Objective, point: Floats, tolerance: float) -> Found:
         """Descend again with tighter prices for as long as the looser ones prove to have misled."""
         space, surface = objective.space, objective.surface
-        effort = Effort(_gains(space.form)[1], self.tolerance / 20, _FINE_EVALUATIONS, _SETTLING_STEPS)
+        settling = _SETTLING_STEPS[bool(objective.prior)]
+        effort = Effort(_gains(space.form)[1], self.tolerance / 20, _FINE_EVALUATIONS, settling)
         for precision in self._precisions(space.form, tolerance):
             outcome = Descent(objective, precision, effort, point, self.check_time, self._count).run()
             point = outcome.point
