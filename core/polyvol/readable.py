@@ -78,7 +78,7 @@ def _cell(value: Any) -> str:
     if value is None or value != value:
         return _GAP
     if isinstance(value, float | np.floating):
-        return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value + 0.0:.6g}"
+        return f"{value:,.0f}" if 1e5 <= abs(float(value)) < 1e15 else f"{value + 0.0:.6g}"
     return printable(str(value))
 
 

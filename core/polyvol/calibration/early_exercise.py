@@ -91,7 +91,7 @@ def _premiums(
     premiums, doubts = first.premium.copy(), np.zeros(first.premium.size)
     tolerance = max(min(found.outcome.error, _LOOSEST), runner.tolerance)
     process, work = found.smiles.model.process(), _MOST_WORK / len(groups)
-    setting = Setting(Cache(0), process, market, "auto", tolerance, DEFAULT_OPTIONS, False, 0, runner.check_time, work)
+    setting = Setting(Cache(0), process, market, "auto", tolerance, DEFAULT_OPTIONS, False, 0, runner.check_time)
     for rows in groups:
         strikes, places = np.unique(quotes.strike[rows], return_index=True)
         solves = min(strikes.size, _MOST_STRIKES) if market.escrow.times else 1

@@ -88,7 +88,8 @@ def wild_values(space: SearchSpace, vol: float, values: Values) -> dict[str, tup
 
 def _ranges(form: Form, vol: float, ranges: _Ranges) -> dict[str, Box]:
     """By path. Where the state is a vol and not a variance, its noise is half as large."""
-    found, jump = {}, max(ranges.most_jump * vol, ranges.any_jump)
+    found: dict[str, Box] = {}
+    jump = max(ranges.most_jump * vol, ranges.any_jump)
     for prefix, kind in form.members.items():
         power = 0.5 if "vol0" in kind.parameters() else 1.0
         noise, level = ranges.most_sigma * power, vol ** (2 * power)

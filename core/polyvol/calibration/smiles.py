@@ -1,17 +1,17 @@
 """A model's implied vols on a surface, and their derivatives in its parameters."""
 
-import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr
 
 from polyvol.arrays import Floats
+from polyvol.black import formula
 from polyvol.black.inversion import total_vols
 from polyvol.calibration.surface import Surface
 from polyvol.checkpoint import Checkpoint
 from polyvol.expansions.allowance import allowed_errors
+from polyvol.expansions.base import Expansion
 from polyvol.expansions.polynomial.options import PolynomialOptions
 from polyvol.expansions.underlying import EUROPEAN_FLOOR, PriceRatio
 from polyvol.models import AnyModel
@@ -49,18 +49,14 @@ def soft_vols(surface: Surface, time_values: Floats, tolerance: float) -> tuple[
     held = np.minimum(np.maximum(time_values, -floor), bound * _NEAR_MAXIMUM)
     deviation = total_vols(surface.ratio, np.maximum(held, floor))
     root_time = np.sqrt(surface.maturity)
-    d1 = deviation / 2 - np.log(surface.ratio) / deviation
-    slopes = math.sqrt(2 * math.pi) * np.exp(d1 * d1 / 2) / root_time
+    slopes = 1 / (formula.total_vegas(surface.ratio, deviation) * root_time)
     vols = deviation / root_time + slopes * np.minimum(held - floor, 0.0)
     return vols, slopes * (held == time_values), held < floor
 
 
 def soft_market_vols(surface: Surface, tolerance: float) -> Floats:
     """The market's vols, softened as the model's are, so that a model that prices them exactly has no error."""
-    deviation = surface.vol * np.sqrt(surface.maturity)
-    d1 = deviation / 2 - np.log(surface.ratio) / deviation
-    sign = np.where(surface.ratio >= 1, 1.0, -1.0)
-    return soft_vols(surface, sign * (ndtr(sign * d1) - surface.ratio * ndtr(sign * (d1 - deviation))), tolerance)[0]
+    return soft_vols(surface, formula.time_values(surface.ratio, surface.vol * np.sqrt(surface.maturity)), tolerance)[0]
 
 
 class Smiles:
@@ -68,7 +64,7 @@ class Smiles:
 
     def __init__(self, model: AnyModel, surface: Surface, precision: Precision, checkpoint: Checkpoint) -> None:
         self.model, self.surface, self.precision = model, surface, precision
-        self._expansions = []
+        self._expansions: list[Expansion] = []
         self._jacobian: Floats | None = None
         self._puts, self._errors = np.empty((2, surface.vol.size))
         for (maturity, part), vega in zip(surface.expiries, surface.least_vegas, strict=True):
@@ -76,7 +72,7 @@ class Smiles:
             recipe = Recipe(
                 model.process(), PriceRatio(maturity), precision.method, precision.for_vega(vega), _OPTIONS, 0
             )
-            self._expansions.append(expansion := recipe.build(checkpoint))
+            self._expansions.append(expansion := cast(Expansion, recipe.build(checkpoint)))  # a series has tangents
             self._puts[part], self._errors[part] = expansion.puts(surface.strikes[part])
         time_values = np.where(np.isfinite(self._puts), self._puts, 1e3) - np.maximum(surface.strikes - 1, 0.0)
         self.vols, self._slopes, self.too_small = soft_vols(surface, time_values * surface.risky, precision.tolerance)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polyvol.arrays import Floats
+from polyvol.black.formula import total_vegas
 from polyvol.calibration.quotes import Quotes
 from polyvol.calibration.screening import REASONS, Screened
 from polyvol.errors import InvalidInput
@@ -45,7 +46,7 @@ class Surface:
     @cached_property
     def vegas(self) -> Floats:
         """Per unit of the discounted forward."""
-        return _relative_vegas(self.maturity, self.ratio, self.vol) * np.sqrt(self.maturity / (2 * np.pi))
+        return total_vegas(self.ratio, self.vol * np.sqrt(self.maturity)) * np.sqrt(self.maturity)
 
     @cached_property
     def least_vegas(self) -> list[float]:
@@ -109,8 +110,7 @@ def make_surface(quotes: Quotes, screened: Screened, weighting: str) -> Surface:
 
 def _relative_vegas(maturity: Floats, ratio: Floats, vol: Floats) -> Floats:
     """exp(−d₁²/2)."""
-    deviation = vol * np.sqrt(maturity)
-    return np.exp(-((deviation / 2 - np.log(ratio) / deviation) ** 2) / 2)
+    return total_vegas(ratio, vol * np.sqrt(maturity)) * math.sqrt(2 * math.pi)
 
 
 def _padded_spreads(spreads: Floats) -> Floats:
