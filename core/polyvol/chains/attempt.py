@@ -57,12 +57,11 @@ def attempt(tables: list[Table], findings: Findings, limits: ReadLimits, checkpo
         _place_strikes(term, spot, findings)
     _require_quotes(listing, findings)
     market = replace(steady_market(today, *table_of(terms)), spot=findings.values["spot"])
-    checkpoint()
     selection.choose_quotes(terms, market, findings, checkpoint)
     _require_quotes(listing, findings)
     terms = [term for term in terms if kept(term.options)]
-    rough_vols = listing.dialect.rough_vols
-    return Attempt(listing, market, terms, findings, check_reading(terms, now, findings, rough_vols=rough_vols))
+    verdict = check_reading(terms, now, findings, rough_vols=listing.dialect.rough_vols)
+    return Attempt(listing, market, terms, findings, verdict)
 
 
 def _narrow(listing: Listing, findings: Findings) -> tuple[datetime | None, float | None]:

@@ -42,8 +42,8 @@ def settle_times(listing: Listing, findings: Findings) -> datetime | None:
         findings.guessed_clocks.add("valuation_time")
         if venue and venue.calendar:
             moment = venues.local(venue, moment)
-        elif given or expires_at:
-            moment = _at_time_of_expiries(moment, live)
+        elif (given or expires_at) and (timed := [each.expiry for each in live if isinstance(each.expiry, datetime)]):
+            moment = datetime.combine(moment, timed[0].timetz())  # not a file's: that may be a snapshot at midnight
     if venue and (given is None or picks_day):
         moment = _last_live(venue, root, venues.local(venue, moment if venue.calendar else fixed(moment)), findings)
     _note_unzoned(moment, live[0].expiry, findings)
@@ -100,12 +100,6 @@ def _note_unzoned(now: Moment, expiry: object, findings: Findings) -> None:
             findings.unzoned = "valuation_time"
         elif now.tzinfo and not expiry.tzinfo:
             findings.unzoned = "expiry_time"
-
-
-def _at_time_of_expiries(day: date, options: list[Option]) -> Moment:
-    """The user's bare date takes the expiries' time of day. A file's does not: it may be a snapshot at midnight."""
-    expiry = next((option.expiry for option in options if isinstance(option.expiry, datetime)), None)
-    return day if expiry is None else datetime.combine(day, expiry.timetz())
 
 
 def _last_live(venue: venues.Venue, root: str, stated: datetime, findings: Findings) -> datetime:

@@ -17,12 +17,11 @@ _KNOTS = 24
 _RATE_SIZE, _RATE_DRIFT = 0.1, 0.0075  # how far the short rate may be from 0, and the forward rate move in a year
 _LEAST_RATE_ERROR, _LEAST_DISCOUNT_ERROR = 5e-5, 1e-4  # prices on a grid of ticks can line up by chance
 _SWING = 0.015  # a yield that differs by less from its neighbours is no swing
-_MOST_SLACK = 3e-4
+_MOST_SLACK = 3e-4  # of a forward, however wide its quotes
 _UNSEEN_YIELD, _SHORT = 0.1, 0.1  # with no later expiries to go by: the widest yield, up to this many years
 _GROWTH = 1.5  # of one dividend over another
 QUARTER = 0.27  # years from one quarterly date to the next, at most
-_DIVIDEND_PASSES = 30
-_EXACT = 1e-12
+_DIVIDEND_PASSES, _EXACT = 30, 1e-12
 
 
 def smooth_rates(times: Floats, own: Sequence[Estimate | None], bias: float = 0.0) -> tuple[Floats, float]:
@@ -82,10 +81,10 @@ def steady_market(today: Market, times: Floats, forwards: Floats, discounts: Flo
         string[inner] = straight.clip((paid - slack)[inner], (paid + slack)[inner])
         if (bends := np.abs(string[inner] - straight)).any():
             stretches += [(start, touch := start + 1 + int(bends.argmax())), (touch, end)]
-    return _market_through(today, times[1:], forwards * np.exp(paid - string)[1:], discounts)
+    return market_through(today, times[1:], forwards * np.exp(paid - string)[1:], discounts)
 
 
-def _market_through(today: Market, times: Floats, forwards: Floats, discounts: Floats) -> Market:
+def market_through(today: Market, times: Floats, forwards: Floats, discounts: Floats) -> Market:
     """`today` has the spot, the valuation time and any cash dividends. The yield is whatever those leave over."""
     rates = -np.log(discounts) / times
     yields = rates - np.log(forwards / today.spot) / times

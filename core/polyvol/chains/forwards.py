@@ -17,8 +17,7 @@ from polyvol.market import Curve, Market, accrual
 from polyvol.validation import PRICE, RATE
 
 NO_SPOT = "is needed: the file does not give the price of the underlying"
-
-_STALEST = 0.02  # the largest gap between the spot and the options that is put down to time
+_STALEST = 0.04  # the largest gap between the spot and the options that is put down to time
 _WIDEST_CARRY = 20.0  # a forward or a discount factor further than exp(20) from par is a misread
 _ROUGH_RATE = 0.005 / 3  # a standard error with which a rate may be half a point off
 _SHORTEST_CARRY = 0.25  # years; a shorter expiry's carry is mostly the noise in the spot

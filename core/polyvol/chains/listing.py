@@ -14,6 +14,7 @@ from polyvol.market import Curve, Dividend
 
 Moment = date | datetime
 Expiry = Moment | float  # a float is years from now
+QUOTED = ("strike", "implied_vol", "price", "bid", "ask", "weight")  # the fields of an Option that Quotes has too
 
 
 @dataclass(slots=True)

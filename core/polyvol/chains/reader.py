@@ -1,6 +1,7 @@
 """The front door: read a chain, and where the file disagrees with the reading, look for one that it agrees with."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from itertools import product
 from os import PathLike
 from pathlib import Path
@@ -93,7 +94,5 @@ def _improved(read: Callable[[Trial], Attempt], first: Attempt, settled: Trial) 
 
 def _tried(read: Callable[[Trial], Attempt], trials: list[Trial]) -> Iterator[tuple[Attempt, Trial]]:
     for trial in trials:
-        try:
+        with suppress(InvalidInput):
             yield read(trial), trial
-        except InvalidInput:
-            continue

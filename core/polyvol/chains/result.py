@@ -5,14 +5,12 @@ from typing import Any, NamedTuple
 
 from polyvol.calibration.quotes import Quotes
 from polyvol.chains.attempt import Attempt
-from polyvol.chains.listing import Expiry, Moment, Option, kept
+from polyvol.chains.listing import QUOTED, Expiry, Moment, Option, kept
 from polyvol.chains.terms import Term
 from polyvol.errors import Notice
 from polyvol.market import Market
 from polyvol.readable import Columns, Readable, column_of, counted
 from polyvol.validation import check_choice
-
-_QUOTED = ("strike", "implied_vol", "price", "bid", "ask", "weight")
 
 
 class ChainExpiry(NamedTuple):
@@ -77,7 +75,7 @@ def chain_of(read: Attempt) -> Chain:
 
 def _quotes(terms: list[Term], exercise: str) -> Quotes:
     rows = [(term, each) for term in terms for each in sorted(kept(term.options), key=lambda o: (o.strike, o.side))]
-    columns: dict[str, Any] = {name: [getattr(option, name) for _, option in rows] for name in _QUOTED}
+    columns: dict[str, Any] = {name: [getattr(option, name) for _, option in rows] for name in QUOTED}
     columns["expiry"], columns["maturity"] = zip(*(_when(term.expiry) for term, _ in rows), strict=True)
     columns["exercise"] = exercise if exercise == "american" else None
     return Quotes(side=[each.side or None for _, each in rows], forward=[term.forward for term, _ in rows], **columns)

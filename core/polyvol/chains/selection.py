@@ -5,12 +5,11 @@ from bisect import bisect
 from dataclasses import astuple
 from typing import Any
 
-import numpy as np
-
 from polyvol.calibration.quotes import Quotes
 from polyvol.calibration.screening import REASONS, market_fault, screen, sides_inferred
+from polyvol.chains.curves import market_through
 from polyvol.chains.findings import Findings
-from polyvol.chains.listing import Option, kept
+from polyvol.chains.listing import QUOTED, Option, kept
 from polyvol.chains.terms import Term, table_of
 from polyvol.checkpoint import Checkpoint
 from polyvol.market import Market
@@ -90,36 +89,34 @@ def drop_duplicates(term: Term) -> None:
 
 def choose_quotes(terms: list[Term], market: Market, findings: Findings, checkpoint: Checkpoint) -> None:
     """Keep the out-of-the-money options that have an implied vol."""
-    for term in terms:
-        for option in kept(term.options):
-            # The file's own vols know its forwards and rates, which prices alone do not.
-            if option.implied_vol and (option.mid is None or (term.source == "spot" and option.bid is None)):
-                option.price = None
-            else:
-                option.implied_vol = None
-                option.price = option.price if option.bid is None else None
-    if count := sum(option.mid is not None and not option.side for term in terms for option in kept(term.options)):
+    live = [(term, option) for term in terms for option in kept(term.options)]
+    for term, option in live:
+        # The file's own vols know its forwards and rates, which prices alone do not.
+        if option.implied_vol and (option.mid is None or (term.source == "spot" and option.bid is None)):
+            option.price = None
+        else:
+            option.implied_vol, option.price = None, option.price if option.bid is None else None
+    if count := sum(option.mid is not None and not option.side for _, option in live):
         advice = '`columns` to be sure, such as {"call_bid": "Bid", "call_ask": "Ask"} or {"put_price": "Last"}'
         findings.warn(*astuple(sides_inferred(count, advice)))
-    if not any(option.implied_vol for term in terms for option in kept(term.options)):
+    if not any(option.implied_vol for _, option in live):
         findings.values.pop("vol_unit", None)  # it was settled early, and plays no part
     exercise = findings.values["exercise"]
-    for term in terms if exercise == "american" else ():
-        _drop_in_the_money(term, priced_only=True)  # there an American at its exercise value is no fault
-    _drop_uninvertible(terms, market, exercise, checkpoint)
     for term in terms:
+        checkpoint()
+        if exercise == "american":
+            _drop_in_the_money(term, priced_only=True)  # there an American at its exercise value is no fault
+        # Flat curves through the expiry make Americans several times cheaper to invert.
+        _drop_uninvertible(term, market_through(market, *table_of([term])[:3]), exercise)
         _drop_in_the_money(term)
 
 
-def _drop_uninvertible(terms: list[Term], market: Market, exercise: str, checkpoint: Checkpoint) -> None:
-    if not (live := [option for term in terms for option in kept(term.options)]):
+def _drop_uninvertible(term: Term, market: Market, exercise: str) -> None:
+    if not (live := kept(term.options)):
         return
-    names = ("strike", "implied_vol", "price", "bid", "ask")
-    values: dict[str, Any] = {name: [getattr(option, name) for option in live] for name in names}
-    maturity, forward = np.repeat(table_of(terms)[:2], [len(kept(term.options)) for term in terms], axis=1)
-    side = [option.side or None for option in live]
-    quotes = Quotes(maturity=maturity, forward=forward, side=side, exercise=exercise, **values)
-    screened = screen(market, quotes, checkpoint)
+    values: dict[str, Any] = {name: [getattr(option, name) for option in live] for name in QUOTED}
+    values["side"] = [option.side or None for option in live]
+    screened = screen(market, Quotes(maturity=term.maturity, forward=term.forward, exercise=exercise, **values))
     for option, reason, is_call, vol in zip(live, screened.reason, screened.is_call, screened.vol, strict=True):
         if option.mid is not None:
             option.side, option.our_vol = "call" if is_call else "put", float(vol) if 0 < vol < math.inf else None

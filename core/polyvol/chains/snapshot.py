@@ -76,12 +76,10 @@ def keep_one_time(options: list[Option], wanted: Moment | None, findings: Findin
         for option in timed:
             if option.time and (day_of(option.time) != day if is_history else option.time in older):
                 option.drop("other_day", f"The quote is from {day_of(option.time)}.")
-    return _keep_one_snapshot([(instants[each.time], each) for each in kept(timed) if each.time], wanted, findings)
+    return _last_snapshot([(instants[each.time], each) for each in kept(timed) if each.time], wanted, findings)
 
 
-def _keep_one_snapshot(
-    timed: list[tuple[datetime, Option]], wanted: Moment | None, findings: Findings
-) -> Moment | None:
+def _last_snapshot(timed: list[tuple[datetime, Option]], wanted: Moment | None, findings: Findings) -> Moment | None:
     """Of a day's snapshots, the last one up to the valuation time."""
     instants = sorted({instant for instant, _ in timed})
     chosen = instants[-1]
@@ -95,16 +93,13 @@ def _keep_one_snapshot(
                 chosen = earlier[-1]
             else:
                 findings.need("valuation_time", f"must not be before the file's quotes, which run {span}")
-            _drop_other_times(timed, chosen, is_whole=sum(instant == chosen for instant, _ in timed) * 2 > contracts)
+            # Where options are stamped one by one, each keeps its own last quote.
+            is_whole = sum(instant == chosen for instant, _ in timed) * 2 > contracts
+            latest = {each.contract: at for at, each in sorted(timed, key=lambda pair: pair[0]) if at <= chosen}
+            for instant, option in timed:
+                if instant != (chosen if is_whole else latest.get(option.contract)):
+                    option.drop("other_time", f"The quote is from {instant.isoformat()}.")
     return next(option.time for instant, option in timed if instant == chosen)
-
-
-def _drop_other_times(timed: list[tuple[datetime, Option]], chosen: datetime, *, is_whole: bool) -> None:
-    """Where options are stamped one by one, each keeps its own last quote."""
-    latest = {each.contract: instant for instant, each in sorted(timed, key=lambda pair: pair[0]) if instant <= chosen}
-    for instant, option in timed:
-        if instant != (chosen if is_whole else latest.get(option.contract)):
-            option.drop("other_time", f"The quote is from {instant.isoformat()}.")
 
 
 def check_sheets_agree(options: list[Option], findings: Findings) -> None:

@@ -9,7 +9,7 @@ from polyvol.arrays import Floats
 from polyvol.chains import venues
 from polyvol.chains.early_exercise import FIRST_RATE, Implied, PairedChain
 from polyvol.chains.findings import Findings, Source
-from polyvol.chains.listing import Option, kept
+from polyvol.chains.listing import kept
 from polyvol.chains.terms import Term
 
 _MOST_SAY = 2.0  # of one strike, in loss
@@ -24,8 +24,8 @@ _PREMIUM_MATTERS = 0.005  # rate × √T. A quarter of it is about the premium o
 
 def explain(chain: PairedChain, stated: Floats, terms: list[Term], findings: Findings) -> Implied:
     """Settle the style, and give parity's results in it. Its own rates are free of the `stated`, to check those."""
-    american, source = _known(terms, findings)
-    european, is_open = chain.european(np.nan), source == "assumed"
+    american, source, is_open = _known(terms, findings)
+    european = chain.european(np.nan)
     readings = _as_americans(chain, european if is_open else None) if american or is_open else [european]
     best = min(readings, key=lambda each: (each.rates[-1] < _LOWEST_RATE, each.losses.sum()))
     lead, is_absurd = _lead(best, european), european.rates[-1] < _LOWEST_RATE
@@ -33,8 +33,6 @@ def explain(chain: PairedChain, stated: Floats, terms: list[Term], findings: Fin
         american, source = lead > 0, "inferred"
     elif is_open and not american:
         american = lead > _LEANING or (is_absurd and lead > -_CLEAR)
-    elif is_open:
-        source = "venue"
     rate = max(best.rates[-1], 0) + _HIDDEN_RATE if np.isnan(stated[-1]) else stated[-1]
     _settle(american, source, max(rate, chain.yield_of(best)), terms, findings)
     # A model's prices are often European whatever their style.
@@ -62,23 +60,20 @@ def _as_americans(chain: PairedChain, european: Implied | None) -> list[Implied]
 
 def settle_unpriced(terms: list[Term], findings: Findings) -> None:
     """Where parity has no say: the quotes are vols, or have no pairs, or are in coin."""
-    american, source = _known(terms, findings)
-    _settle(american, "venue" if american and source == "assumed" else source, terms[-1].rate, terms, findings)
+    _settle(*_known(terms, findings)[:2], terms[-1].rate, terms, findings)
 
 
-def _known(terms: list[Term], findings: Findings) -> tuple[bool, Source]:
-    """As the user says, else the file, else the product. Other symbols like those of the US are mostly on shares."""
+def _known(terms: list[Term], findings: Findings) -> tuple[bool, Source, bool]:
+    """Whether they are American, who says so, and whether the quotes may overrule that."""
     if given := findings.given("exercise"):
-        return given == "american", "given"
-    return Counter(_style(option) for term in terms for option in kept(term.options)).most_common(1)[0][0]
-
-
-def _style(option: Option) -> tuple[bool, Source]:
-    if option.american is not None:
-        return option.american, "file"
-    if (known := venues.is_american(option.root)) is not None or option.venue not in (None, venues.US):
-        return bool(known), "venue"
-    return option.venue is venues.US, "assumed"
+        return given == "american", "given", False
+    kinds = Counter((option.american, option.root, option.venue) for term in terms for option in kept(term.options))
+    stated, root, venue = kinds.most_common(1)[0][0]
+    if stated is not None:
+        return stated, "file", False
+    if (known := venues.is_american(root)) is not None or venue not in (None, venues.US):
+        return bool(known), "venue", False
+    return bool(venue), "venue" if venue else "assumed", True  # other symbols like the US's are mostly on shares
 
 
 def _settle(american: bool, source: Source, rate: float, terms: list[Term], findings: Findings) -> None:

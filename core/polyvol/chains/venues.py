@@ -34,21 +34,14 @@ NSE = Venue("NSE", ZoneInfo("Asia/Kolkata"), "XNSE", time(9, 15), time(15, 30), 
 CFFEX = Venue("CFFEX", ZoneInfo("Asia/Shanghai"), "XSHG", time(9, 30), time(15), time(15))
 QUOTED_IN_COIN = ("BTC", "ETH", "SOL")  # at Deribit; its BTC_USDC, and other coins elsewhere, are quoted in dollars
 
-
-class Hours(NamedTuple):
-    """A longer trading day, from a date on. One that starts after it ends starts on the evening before."""
-
-    since: date
-    start: time
-    end: time
-
-
+# A longer trading day: since when, its start and its end. One that starts after it ends starts on the evening before.
+Hours = tuple[date, time, time]
 _CBOE_GLOBAL = (
-    Hours(date(2015, 3, 1), time(3), time(16, 15)),
-    Hours(date(2021, 11, 22), time(20, 15), time(16, 15)),
-    Hours(date(2022, 4, 25), time(20, 15), time(17)),
+    (date(2015, 3, 1), time(3), time(16, 15)),
+    (date(2021, 11, 22), time(20, 15), time(16, 15)),
+    (date(2022, 4, 25), time(20, 15), time(17)),
 )
-_RUSSELL_GLOBAL = (Hours(date(2026, 2, 9), time(20, 15), time(17)),)
+_RUSSELL_GLOBAL = ((date(2026, 2, 9), time(20, 15), time(17)),)
 
 
 class Product(NamedTuple):
@@ -160,7 +153,7 @@ def last_live(venue: Venue, root: str, moment: datetime) -> datetime:
 
 
 def _session(venue: Venue, root: str, day: date) -> tuple[datetime, datetime]:
-    longer = [hours for hours in (PRODUCTS[root].hours if root in PRODUCTS else ()) if hours.since <= day]
+    longer = [hours for hours in (PRODUCTS[root].hours if root in PRODUCTS else ()) if hours[0] <= day]
     _, start, end = longer[-1] if longer else (day, venue.opens, venue.last_quote)
     close = local(venue, day)
     if close.time() != venue.closes:  # a half day ends as long after its close as a regular session does

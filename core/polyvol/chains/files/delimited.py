@@ -19,8 +19,7 @@ def read_delimited(text: str, limits: ReadLimits) -> Table:
     if len(lines) == 1 and len(text) > _LONGEST_HEADER:
         raise InvalidInput("file", "is one long line. With curl, use --data-binary: -d removes the line breaks")
     try:
-        separator = _separator(lines)
-        if separator == " ":
+        if (separator := _separator(lines)) == " ":
             lines = [line.strip() for line in lines]
         return Table(rows_of(_records(lines, separator, limits)), separator=separator)
     except csv.Error as error:

@@ -69,7 +69,8 @@ def _split(node: dict[str, Any]) -> Grid | None:
 def _with_axes(node: dict[str, Any]) -> Grid | None:
     """{"strikes": [...], "expiries": [...], "vols": [[...]]}."""
     axes = [name for name in node if role_of(name) in ("strike", "moneyness", "expiry") and is_flat_list(node[name])]
-    rows = next((rows for name, rows in node.items() if _names_vols(name) and _is_rows(rows)), None)
+    vols = (node[name] for name in node if role_of(name) == "implied_vol" or _MATRIX_NAMES.fullmatch(squeezed(name)))
+    rows = next(filter(_is_rows, vols), None)
     if rows is None or len(axes) != 2:
         return None
     for down, across in (axes, axes[::-1]):
@@ -78,10 +79,6 @@ def _with_axes(node: dict[str, Any]) -> Grid | None:
                 raise InvalidInput("file", "holds a square matrix, whose rows may be strikes or expiries: send a CSV")
             return _labelled(f"{down} \\ {across}", node[down], node[across], rows)
     return None
-
-
-def _names_vols(name: str) -> bool:
-    return role_of(name) == "implied_vol" or bool(_MATRIX_NAMES.fullmatch(squeezed(name)))
 
 
 def _by_column(node: dict[str, Any], limits: ReadLimits) -> Grid | None:

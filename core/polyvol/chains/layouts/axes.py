@@ -30,8 +30,8 @@ def find_axes(header: Row, sample: list[Row], carried: Collection[str]) -> tuple
     # Without a name in its corner, a header must not look like a title that holds a date or a number.
     is_dense = len(across) > 1 and across[-1] - across[0] - header.cells.count(UNUSED) < len(across) * 4 / 3
     kinds = {is_date_or_tenor(header.at(at)) for at in across if not parse_delta_label(header.at(at))}
-    is_axis = is_dense and len(kinds) < 2
-    if not named and (not is_axis or any(map(side_of, header.cells)) or (sample and _heads_axis(sample[0]))):
+    is_title = sample and any(map(axis_named, sample[0].cells[:2])) and any(map(_is_label, sample[0].cells))
+    if not named and (not is_dense or len(kinds) > 1 or any(map(side_of, header.cells)) or is_title):
         return None
     for labels in [*named[:2], across[0] - 1, across[-1] + 1]:
         if labels < 0 or (role_of(header.at(labels)) in carried and role_of(header.at(labels)) != "time"):
@@ -139,10 +139,6 @@ def _are_dates(axis: list[Cell]) -> bool:
 
 def _is_label(cell: Cell) -> bool:
     return is_number(cell) or is_date_or_tenor(cell) or bool(parse_delta_label(cell))
-
-
-def _heads_axis(row: Row) -> bool:
-    return any(map(axis_named, row.cells[:2])) and any(map(_is_label, row.cells))
 
 
 def _are_serial_dates(axis: list[Cell]) -> bool:

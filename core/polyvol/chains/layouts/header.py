@@ -88,8 +88,7 @@ def sections(table: Table, header: Header) -> list[tuple[Table, Header]]:
     rows, names = table.rows, table.rows[header.index].cells
     heads = [at for at in range(header.index, len(rows)) if rows[at].cells == names]
     starts = [0]
-    for before, at in pairwise(heads):
-        start = at
+    for before, start in pairwise(heads):
         while start - 1 > before and _is_title(rows[start - 1]):
             start -= 1
         starts.append(start)
@@ -150,7 +149,6 @@ def _left_to_right(names: list[Cell], above: Row) -> tuple[str, str]:
 
 
 def _settled(columns: Columns) -> Columns:
-    volume_or_vol = columns.pop("vol", None)
-    if volume_or_vol is not None and not columns.keys() & VALUES:
+    if (volume_or_vol := columns.pop("vol", None)) is not None and not columns.keys() & VALUES:
         columns["implied_vol"] = volume_or_vol
     return columns

@@ -27,7 +27,9 @@ _SAMPLE = 200
 
 def find_roles(names: list[Cell], body: list[Row], named: Mapping[str, int], ruled_out: set[str]) -> Places:
     """`named` has the positions that the user gave, and `ruled_out` the roles that are not to be read."""
-    cells = [_column(body, at, name) if role_of(name) else [] for at, name in enumerate(names)]
+    # All rows count, since a file may start with its futures, or with one underlying of many.
+    rows = [(at, name, body if role_of(name) else []) for at, name in enumerate(names)]
+    cells: list[list[Cell]] = [[c for row in some if (c := row.at(at)) not in (None, name)] for at, name, some in rows]
     taken = {at: unsided(role) for role, at in named.items()}
     ruled_out = ruled_out | _outranking({unsided(role) for role in named})
     found: dict[str, list[tuple[int, int]]] = {}
@@ -51,11 +53,6 @@ def find_roles(names: list[Cell], body: list[Row], named: Mapping[str, int], rul
         _take_crypto_forward(best, ranked.get("spot", []), names, cells[best["symbol"][0]])
     best = {role: places for role, places in best.items() if places and role not in ruled_out}
     return best | {role: [at] for role, at in named.items()}
-
-
-def _column(body: list[Row], at: int, name: Cell) -> list[Cell]:
-    """All of it, since a file may start with its futures, or with one underlying of many."""
-    return [cell for row in body if (cell := row.at(at)) is not None and cell != name]
 
 
 def _are_years(cells: list[Cell]) -> bool:

@@ -43,11 +43,6 @@ def to_cell(value: object) -> Cell:
     return value.to_pydatetime(warn=False) if hasattr(value, "to_pydatetime") else value
 
 
-def unaccented(text: str) -> str:
-    """The text without accents, and without whatever else is not ASCII."""
-    return unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
-
-
 def show(cell: Cell) -> str:
     """A cell as a message quotes it."""
     return repr(f"{cell:g}" if isinstance(cell, float) else str(cell)[:40])

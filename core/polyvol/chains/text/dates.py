@@ -1,12 +1,13 @@
 """Dates, times and tenors as people write them. Nothing here guesses between 3 April and 4 March."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Iterable
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import lru_cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from polyvol.chains.text.cells import Cell, show, unaccented
+from polyvol.chains.text.cells import Cell, show
 from polyvol.errors import InvalidInput
 
 YEARS_PER = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0, "t": 1 / 252}  # the last is for trading days
@@ -185,7 +186,7 @@ def _from_text(text: str) -> dict[str, date | datetime]:
     text = text.lower().replace("−", "-")
     for pattern, plain in _RESPELLINGS:
         text = re.sub(pattern, plain, text)
-    text = unaccented(text)
+    text = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()  # without accents
     clock = _TIME.search(text)
     days = _days(_AROUND.sub("", text[: clock.start()] if clock else text))
     if not clock or not days:
