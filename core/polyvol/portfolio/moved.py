@@ -74,7 +74,7 @@ class MovedUnderlying:
 
 
 def _loosened(setting: Setting) -> Setting:
-    return setting._replace(tolerance=min(_LOOSER * setting.tolerance, TOLERANCE.high))
+    return setting._replace(tolerance=min(_LOOSER * setting.tolerance, TOLERANCE.high), is_sketch=True)
 
 
 def _with_vol_moved(today: Setting, shock: Shock) -> Process:

@@ -33,6 +33,7 @@ class Setting(NamedTuple):
     checkpoint: Checkpoint
     basis: str = "model"
     most_work: float = math.inf  # nodes × steps, beyond which the backward solver refines no grid for one spot
+    is_sketch: bool = False  # only the price of early exercise is wanted, and from as few grids as may do
 
     # These three and `move_of` read as those of a `JointSetting` do.
     @property

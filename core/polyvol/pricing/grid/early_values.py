@@ -44,6 +44,11 @@ _CONTROL_TOLERANCE = 0.1  # of the price's, for the European
 _MISS_LEFT = 0.1  # of the grid's error in the European: the least that is taken to be left in the premium
 _SURE_CELLS = 3.0  # of level 0, between the exercise boundary and a spot that no finer grid would move out
 _SURE_GREEK_CELLS = 2.0  # of its own level, for a derivative
+_SKETCHED = 1 / 4, 1 / 2, _ALL  # the spacings of a sketch's shares, of their check, and of its European
+# In three fits of two factors, sketches with these two missed no allowance. With dividends 4 times as large, some did.
+_SKETCH_LEFT = np.array([0.3, 0.15, 0.4])  # of the change with the level, with the factors' nodes and with the spacing
+_SKETCHED_DIVIDENDS = 0.01  # of the strike, times √maturity
+_EXERCISED = 0.05  # of the allowance: this near to what exercise pays on every grid, a value is that
 _TINY = 1e-300
 
 
@@ -79,6 +84,12 @@ class EarlyValues(GridValues):
         return logs > stretching.low if self._problem.rules.sign > 0 else logs < stretching.high
 
     def settle(self, entries: Integers, allowed: Floats) -> None:
+        if self._setting.is_sketch and self._first.level == 1:
+            escrow, maturity = self._problem.escrow, self._problem.maturity
+            paid = escrow.remaining[0] - escrow.remaining[escrow.paid_by(maturity)]
+            is_small = paid <= _SKETCHED_DIVIDENDS * math.sqrt(maturity) * self._strikes[entries]
+            if is_small.any():
+                entries = np.union1d(entries[~is_small], self._sketch(entries[is_small], allowed))
         waiting = entries if self._problem.is_netted else entries[:0]
         for spacing in _SPACINGS[1:]:
             if waiting.size:
@@ -91,6 +102,8 @@ class EarlyValues(GridValues):
     def edges(self) -> Floats:
         """Today's critical spots: a row for the nearer one and a row for the farther."""
         found, is_left = np.empty((2, self._strikes.size)), np.ones(self._strikes.size, np.bool_)
+        if self._setting.is_sketch:
+            return np.nan * found
         for size, entries in self._settled:
             found[:, entries], is_left[entries] = self._edges(size, entries), False
         if is_left.any():
@@ -110,6 +123,26 @@ class EarlyValues(GridValues):
             histories.append(self._solves.history(Size(FIRST_LEVEL + doublings, states), rules, doublings))
         edges = np.array([each.edges for each in histories]).transpose(2, 0, 1)
         return histories[0].times, edges * units[:, None] + (self._strikes - units)[:, None]
+
+    def _sketch(self, entries: Integers, allowed: Floats) -> Integers:
+        """Settle what three small grids and fixed shares can, with no solves for checks. Returns the other entries."""
+        size, few, query, here = self._first, few_states(self._first), self._query(()), np.ones((1, entries.size))
+        fine, wide, plain = (self._readings(query, entries, here, np.full(entries.size, each)) for each in _SKETCHED)
+        plain = [each._replace(rules=each.rules.european) for each in plain]
+        grids = few.down(1), few, size.down(1)
+        held, europeans = (
+            np.vstack([self._solves.read(each, here.shape, grid) for grid in grids]) for each in (fine, plain)
+        )
+        coarse, finer, fuller = held - europeans
+        values = self._exact_along(()).values[entries] + fuller + 4 / 3 * (finer - coarse)
+        gaps = finer - coarse, fuller - coarse, held[0] - self._solves.read(wide, here.shape, grids[0])[0]
+        errors = _SKETCH_LEFT @ np.abs(gaps)
+        if self._problem.rules.is_american:
+            paid = self._problem.rules.sign * (self._setting.market.spot - self._strikes[entries])
+            is_exercised = (paid > 0) & (np.abs(held - paid).max(axis=0) < _EXERCISED * allowed[entries])
+            values, errors = np.where(is_exercised, paid, values), errors * ~is_exercised
+        self.values[entries], self.errors[entries] = values, errors
+        return entries[errors > allowed[entries]]
 
     def _estimate(self, size: Size, moves: tuple[Move, ...], entries: Integers) -> tuple[Floats, Floats]:
         query, points, rules = self._query(moves), self._points(entries), self._problem.rules
