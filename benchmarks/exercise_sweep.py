@@ -1,16 +1,16 @@
-"""The backward solver on fresh sets, against better values: `python -m benchmarks.exercise_sweep [SETS] [SEED]`.
+"""The backward solver on fresh sets, against better values: `python -m benchmarks.exercise_sweep [SETS] [FITTED] [SEED]`.
 
 A set is a model, a market and a contract, priced at several spots: among them those just beside the exercise boundary
-or a barrier. Each is held against a solve with other nodes and farther ends, at a twentieth of the tolerance, or a
-fifth with two factors. Heston with flat curves is also held against QuantLib's grids. A reference's own error is given
-the benefit of the doubt.
+or a barrier. The `FITTED` sets have two factors as fits to chains leave them, and are priced at four tolerances. Each
+price is held against a solve with other nodes and farther ends, at a tenth of the default tolerance, or a fifth with
+two factors. Heston with flat curves is also held against QuantLib's grids. A reference's own error is given the benefit
+of the doubt.
 """
 
 import math
 import sys
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +22,7 @@ from polyvol.finite_difference.problem import allowance
 from tests.draws import (
     KINDS,
     as_custom,
+    draw_fitted,
     draw_jumps,
     draw_model,
     draw_stepped,
@@ -31,7 +32,8 @@ from tests.draws import (
 )
 
 TOLERANCE, SPOT = 1e-4, 100.0
-FINER = {1: 20, 2: 5}  # by the number of factors
+FINER = {1: 10, 2: 5}  # by the number of factors
+FITTED_TOLERANCES = TOLERANCE, 5e-4, 2e-3, 1e-2
 TYPES = ("american", "barrier", "bermudan", "american", "touch", "barrier", "american")
 PEER_GRIDS = (100, 120, 40), (200, 240, 80)  # time × spot × variance
 _DAYS = 360  # in a year, as in `quantlib_process`
@@ -47,6 +49,16 @@ def draw_any_model(rng, kind, maturity):
         factors.append(draw_wild_factor(rng) if rng.random() < 0.5 else draw_model(rng, rng.choice(KINDS)))
     speed = draw_steps(rng, 1.0, maturity, 0.8, most=12) if rng.random() < 0.4 else 1.0
     return pv.Composite(factors=factors, jumps=draw_jumps(rng, maturity) if rng.random() < 0.75 else None, speed=speed)
+
+
+def draw_close_fit(rng):
+    """Four in ten are as wild as an unbounded fit: a fast factor whose vol of vol grows sixfold over the steps."""
+    model = draw_fitted(rng)
+    if rng.random() < 0.6:
+        return model
+    first, second = model.factors
+    sigma = pv.Steps(times=first.sigma.times, values=rng.uniform(0.8, 1.4) * np.array([1, 1.2, 3.5, 6, 6]))
+    return replace(model, factors=[replace(first, kappa=log_uniform(rng, 10, 40), sigma=sigma), second])
 
 
 def draw_market(rng, maturity):
@@ -128,62 +140,77 @@ def quantlib_price(model, market, contract):
     return 2 * prices[1] - prices[0], abs(prices[1] - prices[0])
 
 
-def tally(model, market, contract, deviation) -> Counter:
-    pricer, started = pv.Pricer(), time.process_time()
-    first = pricer.price(model, market, contract)
-    count = Counter(sets=1, converged=int(first.converged), seconds=time.process_time() - started)
-    for spot in spots(market, contract, first, deviation):
-        moved = replace(market, spot=spot)
-        result = pricer.price(model, moved, contract)
-        count.update(prices=1, converged_prices=int(result.converged))
-        tight = pricer.price(model, moved, contract, tolerance=TOLERANCE / FINER[len(model.process(market).factors)])
-        allowed = allowance(TOLERANCE, result.maturity, spot, contract.type == "touch")
-        error = abs(result.price[0] - tight.price[0]) - tight.error_estimate[0]
-        count.update(held=int(error <= result.error_estimate[0]), undecided=int(tight.error_estimate[0] > allowed / 5))
-        count.update(held_strictly=int(abs(result.price[0] - tight.price[0]) <= result.error_estimate[0] + 1e-12))
-        count.update(wrong=int(result.converged and error > allowed))
-        if spot == market.spot and (peer := quantlib_price(model, market, contract)):
-            gap = abs(result.price[0] - peer[0])
-            count.update(peers=1, peer_agrees=int(gap <= allowed + peer[1]), peer_within=int(gap <= allowed))
-            if gap > allowed:
-                print(f"{result.price[0]:.5f} against QuantLib's {peer[0]:.5f} ± {peer[1]:.5f}: {model} {contract}")
-        if result.converged and error > allowed:
-            print(f"Off by {error / allowed:.2f} allowances: {model} {moved} {contract}")
+def references(model, market, contract, deviation) -> list[tuple[pv.Market, float, float]]:
+    """The markets at which a set is priced, each with a better price and the doubt about it."""
+    pricer, tolerance = pv.Pricer(), TOLERANCE / FINER[len(model.process(market).factors)]
+    places = spots(market, contract, pricer.price(model, market, contract), deviation)
+    markets = [replace(market, spot=spot) for spot in places]
+    results = [pricer.price(model, each, contract, tolerance=tolerance) for each in markets]
+    return [(each, result.price[0], result.error_estimate[0]) for each, result in zip(markets, results, strict=True)]
+
+
+def tally(model, contract, better, tolerance) -> Counter:
+    pricer, count = pv.Pricer(), Counter(sets=1)
+    for market, price, doubt in better:
+        started, result = time.process_time(), pricer.price(model, market, contract, tolerance=tolerance)
+        count.update(seconds=0 if count["prices"] else time.process_time() - started)
+        allowed = allowance(tolerance, result.maturity, market.spot, contract.type == "touch")
+        gap, estimate = abs(result.price[0] - price), result.error_estimate[0] + 1e-12
+        count.update(prices=1, converged=int(result.converged), undecided=int(doubt > allowed / 4))
+        count.update(held=int(gap - doubt <= estimate), held_strictly=int(gap <= estimate))
+        if result.converged and gap - doubt > allowed:
+            count.update(wrong=1)
+            print(f"Off by {gap / allowed:.2f} allowances at {tolerance:g}: {model} {market} {contract}")
     return count
 
 
-def drawn_sets(sets: int, seed: int) -> Iterator[tuple]:
-    for index in range(sets):
-        rng = np.random.default_rng([seed, index])
-        maturity = round(_DAYS * log_uniform(rng, 2 / _DAYS, 5.0)) / _DAYS
-        model, market = draw_any_model(rng, KINDS[index % len(KINDS)], maturity), draw_market(rng, maturity)
-        yield model, market, *draw_contract(rng, TYPES[index % len(TYPES)], model, market, maturity)
+def against_quantlib(model, market, contract) -> Counter:
+    if not (peer := quantlib_price(model, market, contract)):
+        return Counter()
+    price = pv.Pricer().price(model, market, contract).price[0]
+    gap, allowed = abs(price - peer[0]), allowance(TOLERANCE, contract.maturity, market.spot, False)
+    if gap > allowed:
+        print(f"{price:.5f} against QuantLib's {peer[0]:.5f} ± {peer[1]:.5f}: {model} {contract}")
+    return Counter(peers=1, peer_agrees=int(gap <= allowed + peer[1]), peer_within=int(gap <= allowed))
 
 
-def run(sets: int = 500, seed: int = 0) -> bool:
-    counts = defaultdict(Counter)
-    for model, market, contract, deviation in drawn_sets(sets, seed):
-        count = tally(model, market, contract, deviation)
-        factors = len(model.process(market).factors)
-        for group in (contract.type, "two factors" if factors > 1 else model.type, "all"):
-            counts[group].update(count)
-    print("              sets  converged  prices  converged  estimate holds  with no doubt", end="")
+def drawn_set(seed: int, index: int, is_fitted: bool) -> tuple:
+    rng = np.random.default_rng([seed, index, is_fitted])
+    maturity = round(_DAYS * log_uniform(rng, *((7 / _DAYS, 2.0) if is_fitted else (2 / _DAYS, 5.0)))) / _DAYS
+    model = draw_close_fit(rng) if is_fitted else draw_any_model(rng, KINDS[index % len(KINDS)], maturity)
+    market = draw_market(rng, maturity)
+    return model, market, *draw_contract(rng, TYPES[index % len(TYPES)], model, market, maturity)
+
+
+def report(counts: dict[str, Counter]) -> bool:
+    print("                  sets  prices  converged  estimate holds  with no doubt", end="")
     print("  converged but wrong  reference too loose  mean ms")
     for group in sorted(counts, key=lambda name: (name == "all", name not in TYPES, name)):
         count = counts[group]
-        converged, held, strictly = (
-            count[name] / count["prices"] for name in ("converged_prices", "held", "held_strictly")
-        )
+        converged, held, strictly = (count[name] / count["prices"] for name in ("converged", "held", "held_strictly"))
         print(
-            f"{group:12} {count['sets']:5} {count['converged'] / count['sets']:10.1%} {count['prices']:7} "
-            f"{converged:10.2%} {held:15.2%} {strictly:14.2%} {count['wrong']:20} {count['undecided']:20} "
-            f"{1e3 * count['seconds'] / count['sets']:8.1f}"
+            f"{group:16} {count['sets']:5} {count['prices']:7} {converged:10.2%} {held:15.2%} {strictly:14.2%} "
+            f"{count['wrong']:20} {count['undecided']:20} {1e3 * count['seconds'] / count['sets']:8.1f}"
         )
     total = counts["all"]
-    print(f"QuantLib: of {total['peers']} prices, {total['peer_within']} are within the tolerance of its value,")
-    print(f"and {total['peer_agrees']} are once the gap between its two grids is allowed for.")
-    shares = total["held"] / total["prices"], total["converged_prices"] / total["prices"]
-    return not total["wrong"] and shares[0] >= 0.99 and shares[1] >= 0.98
+    return not total["wrong"] and min(total["held"], total["converged"]) >= 0.99 * total["prices"]
+
+
+def run(sets: int = 500, fitted: int = 200, seed: int = 0) -> bool:
+    plain, close, peers = defaultdict(Counter), defaultdict(Counter), Counter()
+    for index, is_fitted in [*((n, False) for n in range(sets)), *((n, True) for n in range(fitted))]:
+        model, market, contract, deviation = drawn_set(seed, index, is_fitted)
+        better = references(model, market, contract, deviation)
+        peers.update(against_quantlib(model, market, contract))
+        for tolerance in FITTED_TOLERANCES if is_fitted else [TOLERANCE]:
+            count, has_two = tally(model, contract, better, tolerance), len(model.process(market).factors) > 1
+            kind = f"tolerance {tolerance:.0e}" if is_fitted else "two factors" if has_two else model.type
+            for group in (contract.type, kind, "all"):
+                (close if is_fitted else plain)[group].update(count)
+    results = [report(counts) for counts in (plain, close) if counts]
+    print(f"QuantLib: of {peers['peers']} prices, {peers['peer_within']} are within the tolerance of its value,")
+    print(f"and {peers['peer_agrees']} are once the gap between its two grids is allowed for.")
+    return all(results)
 
 
 if __name__ == "__main__":

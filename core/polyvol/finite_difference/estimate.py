@@ -38,21 +38,23 @@ def with_states(size: Size, factor: int, notches: int) -> Size:
     return Size(size.level, (*size.states[:factor], count, *size.states[factor + 1 :]))
 
 
-def estimate(read: Callable[[Size], Floats], size: Size, is_rough: bool) -> tuple[Floats, Floats]:
+def estimate(read: Callable[[Size], Floats], size: Size, is_rough: bool, lowest: int = 0) -> tuple[Floats, Floats]:
     """The values, and their errors with a new first axis: that of the level, and then each factor's.
 
-    `read` gives the values on one grid. A rough estimate needs only two levels, and is more cautious.
+    `read` gives the values on one grid. A rough estimate needs only two levels, and is more cautious. No grid
+    below the level `lowest` is read.
     """
-    few, check = few_states(size), size.down(min(size.level, 2))
+    has_three = size.level - lowest > 1
+    few, check = few_states(size), size.down(1 + has_three)
     full, middle, checked = read(size.down(1)), read(few.down(1)), read(check)
     step = read(few) - middle
     values, errors = full + 4 / 3 * step, np.empty((1 + len(size.states), *full.shape))
-    if is_rough or size.level == 1:
+    if is_rough or not has_three:
         errors[0] = _ROUGH_LEFT * np.abs(step)
     else:
         change = (4 * step - (middle - read(few.down(2)))) / 3
         errors[0] = np.maximum(_LEFT * np.abs(change), _STEP_LEFT * np.abs(step))
-    if few != size and size.level == 1:
+    if few != size and not has_three:
         errors[0] += _ROUGH_CROSS * np.abs(full - middle)
     elif few != size:
         cross = (full - checked - (middle - read(few.down(2)))) / 3

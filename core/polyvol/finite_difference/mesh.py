@@ -18,6 +18,7 @@ _CELL, _STEPS = 0.22, 6.0
 _AMERICAN_CELL, _AMERICAN_STEPS = 0.135, 14.0
 _CONTROLLED = 0.5  # of the cells and steps, where the exact European corrects the grid from the start
 _LEAST_CELLS = 24  # between two barriers, where a variance near 0 leaves thin layers
+_FEW_DATES = 8
 _BYTES_PER_PIECE = 256  # of the timeline
 
 
@@ -54,6 +55,10 @@ class Mesh:
             fineness = _CONTROLLED * max(fineness, 1.0)
         self.cells = math.ceil(fineness * max(self.stretching.length / cell, _LEAST_CELLS))
         self.counts = self.timeline.counts(fineness * steps)
+        # With one step from one chance of exercise to the next, a long run of them turns rounding into noise. That is
+        # far below a price's allowance, but it drowns the difference between nearby problems.
+        is_noisy = problem.rules.is_early and np.count_nonzero(self.timeline.events[self.counts == 1]) > _FEW_DATES
+        self.lowest_smooth_level = int(is_noisy)
         self._coarsest = self.stretching.nodes(self.cells)
         self.runs = self._runs()
 

@@ -47,10 +47,10 @@ def first_size(mesh: Mesh) -> Size:
     raise PricingError("grid_too_large", message)
 
 
-def for_bumps(size: Size) -> Size:
+def for_bumps(mesh: Mesh, size: Size) -> Size:
     """Where a derivative that takes solves of its own starts, for a price of this size. It needs far less precision."""
     states = (max(STATE_COUNTS[STATE_COUNTS.index(count) - 1], min(count, _FIRST_STATES[0])) for count in size.states)
-    return Size(max(size.level - 1, 1), tuple(states))
+    return Size(max(size.level - 1, mesh.lowest_smooth_level + 1), tuple(states))
 
 
 def finer(mesh: Mesh, size: Size, shares: Floats, most: float) -> Branches:

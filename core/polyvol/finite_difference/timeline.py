@@ -26,6 +26,8 @@ _ROOM = 2e-3  # of the maturity: the grid's error changes too fast with the leng
 # speed at a rate of 12%, what is left was seen to move a price by half its allowance at most.
 _STRAY = 3.0
 _CALENDAR_SHARE = 0.1  # in the measure that a leg's steps divide, so that a stretch with no model time is divided too
+# Of a whole life's steps, the least from now to the first event. Theta and gamma see every short wave that they leave.
+_FIRST_STRETCH = 0.6
 _ARC = 1.45  # the angle from one event to the next: a little short of π/2, at which the last step would vanish
 
 
@@ -218,4 +220,5 @@ def _graded(knots: Floats, lengths: Floats, events: Integers) -> tuple[tuple[Flo
     before = np.maximum(ends - spans - (ends - spans)[events > 0][stretches], 0.0)
     later, earlier = np.arcsin(np.sin(_ARC) * np.sqrt(np.minimum([before, before + spans] / wholes, 1.0)))
     earlier = np.maximum(earlier, later + 1e-9)
-    return (later, earlier), (earlier - later) / _ARC * np.sqrt(wholes)
+    dues = np.maximum(np.sqrt(wholes), _FIRST_STRETCH * (stretches == stretches[-1]))
+    return (later, earlier), (earlier - later) / _ARC * dues

@@ -151,7 +151,7 @@ class EarlyValues(GridValues):
         if len(size.states) > 1 or size.states > self._first.states:  # one tame factor gains less than this costs
             values, errors = self._controlled(read, size, moves, entries, around)
         else:
-            values, errors = estimate(read, size, bool(moves))
+            values, errors = estimate(read, size, bool(moves), self._lowest(query))
             values, errors = values[0], (errors * FADING).max(axis=1)
         if self._problem.is_netted:
             bends = self._bend(size, query, entries, around)
@@ -176,7 +176,7 @@ class EarlyValues(GridValues):
             european = self._solves.read(plain, around.shape, grid)
             return np.array([read(grid) - european, european])
 
-        (premiums, europeans), errors = estimate(both, size, bool(moves))
+        (premiums, europeans), errors = estimate(both, size, bool(moves), self._lowest(self._query(moves)))
         errors, doubts = (errors * FADING).max(axis=2).swapaxes(0, 1)
         exact = self._exact_along(moves)
         misses = np.abs(europeans[0] - exact.values[entries])
@@ -224,7 +224,7 @@ class EarlyValues(GridValues):
     def _bend(self, size: Size, query: Query, entries: Integers, around: Floats) -> Floats:
         """How far each strike's own value lies from the line between its fixed shares, on a cheap grid."""
         own, line = (self._readings(query, entries, around, self._spacings[entries] * each) for each in (0, 1))
-        read = partial(self._solves.read, shape=around.shape, size=_cheap(size))
+        read = partial(self._solves.read, shape=around.shape, size=_cheap(size, self._lowest(query)))
         return read(own) - read(line)
 
     def _readings(self, query: Query, entries: Integers, around: Floats, spacings: Floats) -> list[Reading]:
@@ -281,8 +281,8 @@ class EarlyValues(GridValues):
         return valuation, valuation.result()
 
 
-def _cheap(size: Size) -> Size:
+def _cheap(size: Size, lowest: int = 0) -> Size:
     """A grid with a sixteenth of the work or less, or for one factor a sixth: its boundary is read too."""
     if len(size.states) == 1:
         return Size(size.level - 1, (_CHEAP_STATES,))
-    return few_states(size).down(min(size.level, 2))
+    return few_states(size).down(min(size.level - lowest, 2))

@@ -27,7 +27,7 @@ _UNSEEN = 0.05  # of the allowance, for the far ends of the log price, which no 
 # And for what two extrapolations can share: an American's trace of first order in the step, or the noise of steps that
 # straddle the turns of a clock or a curve.
 _ERRATIC_UNSEEN = 0.2
-_GREEK_WORK, _GREEK_SHARE = 2e8, 6.0  # a derivative may take this work, or this many times that of its price
+_GREEK_WORK, _GREEK_SHARE = 4e7, 6.0  # a derivative may take this work, or this many times that of its price
 _ROUNDING = 1e-11
 
 
@@ -95,7 +95,7 @@ class GridValues(ABC):
         can_refine, waiting = False, dict[tuple[int, Size, float], Integers]()
         for size, entries in self._settled:
             most = max(_GREEK_WORK, _GREEK_SHARE * refinement.cost(self._mesh, size))
-            key = 0, size if list(query) == [NO_MOVE] else refinement.for_bumps(size), most
+            key = 0, size if list(query) == [NO_MOVE] else refinement.for_bumps(self._mesh, size), most
             entries = entries if effort.entries is None else entries[effort.entries[entries]]
             if entries.size:
                 waiting[key] = np.append(waiting.get(key, entries[:0]), entries)
@@ -117,6 +117,10 @@ class GridValues(ABC):
         if moves not in self._queries:
             self._queries[moves] = query_of(self._mesh.timeline, moves)
         return self._queries[moves]
+
+    def _lowest(self, query: Query) -> int:
+        """The lowest level that may be read."""
+        return 0 if list(query) == [NO_MOVE] else self._mesh.lowest_smooth_level
 
     def _risky_spot(self, move: Move) -> float:
         """The spot less the dividends to come, whose worth moves with the rates and the dates."""
