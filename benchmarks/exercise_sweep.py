@@ -1,4 +1,4 @@
-"""The backward solver on fresh sets, against better values: `python -m benchmarks.exercise_sweep [SETS] [FITTED] [SEED]`.
+"""The backward solver against better values: `python -m benchmarks.exercise_sweep [SETS] [FITTED] [SEED]`.
 
 A set is a model, a market and a contract, priced at several spots: among them those just beside the exercise boundary
 or a barrier. The `FITTED` sets have two factors as fits to chains leave them, and are priced at four tolerances. Each

@@ -11,26 +11,39 @@ benchmarks.exercise_sweep: with them the estimate holds for over 99% of its pric
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from polyvol.arrays import Floats
-from polyvol.finite_difference.mesh import Size
+from polyvol.finite_difference.mesh import Mesh, Size
 
 STATE_COUNTS = (8, 12, 16, 24, 32, 48, 64, 96, 144, 216)
-_FEW_STATES = {16: 8, 24: 8, 32: 16, 48: 24, 64: 24, 96: 48, 144: 48, 216: 96}
+_HALVED = {16: 8, 24: 8, 32: 16, 48: 24, 64: 24, 96: 48, 144: 48, 216: 96}
+# Fewer nodes miss the thin layer at a barrier, and can be unstable beside small cells. They serve only a premium for
+# early exercise, up to this level.
+_SAFE_STATES, _SMOOTH_LEVEL = 16, 2
 _LEFT = 0.55  # of the change in the extrapolation: 1/15 in theory, and more where a boundary spoils the theory
-_STEP_LEFT = 0.04  # and at least this of the change from one level to the next
-_ROUGH_LEFT = 0.7  # of that change alone, where there is no third level: 2/3 is left if the error is of first order
-_CROSS_LEFT = 0.4  # of what the factors' nodes change in the extrapolation
+_ROUGH_LEFT = 0.7  # of the change from one level to the next, with no third: 2/3 is left if the error is of first order
+_CROSS_LEFT = 1.0  # of what the factors' nodes change in the extrapolation
 _ROUGH_CROSS = 0.1  # that change is taken as this share of their whole effect, where it is not known
-_STATE_ORDER = 2.5  # at which a factor's error falls, as a rule
-_EARLIER_LEFT = 0.15  # of the change between the two sizes before
+_EARLIER_LEFT = 0.15  # of a factor's change between the two sizes before
 
 
-def few_states(size: Size) -> Size:
+class _Caution(NamedTuple):
+    step_left: float  # the least share that is left of the change from one level to the next
+    state_order: float  # at which a factor's error is taken to fall
+
+
+_EARLY, _BARRED = _Caution(0.06, 2.0), _Caution(0.25, 1.75)  # a barrier's estimate may see only one spot
+
+
+def few_states(mesh: Mesh, size: Size) -> Size:
     """The grid that stands for `size` at its own level."""
-    return Size(size.level, tuple([_FEW_STATES[count] for count in size.states])) if len(size.states) > 1 else size
+    if len(size.states) == 1:
+        return size
+    least = 0 if mesh.problem.rules.is_early and size.level <= _SMOOTH_LEVEL else _SAFE_STATES
+    return Size(size.level, tuple([max(_HALVED[count], least) for count in size.states]))
 
 
 def with_states(size: Size, factor: int, notches: int) -> Size:
@@ -38,14 +51,17 @@ def with_states(size: Size, factor: int, notches: int) -> Size:
     return Size(size.level, (*size.states[:factor], count, *size.states[factor + 1 :]))
 
 
-def estimate(read: Callable[[Size], Floats], size: Size, is_rough: bool, lowest: int = 0) -> tuple[Floats, Floats]:
+def estimate(
+    mesh: Mesh, read: Callable[[Size], Floats], size: Size, is_rough: bool, lowest: int = 0
+) -> tuple[Floats, Floats]:
     """The values, and their errors with a new first axis: that of the level, and then each factor's.
 
     `read` gives the values on one grid. A rough estimate needs only two levels, and is more cautious. No grid
     below the level `lowest` is read.
     """
+    step_left, state_order = _EARLY if mesh.problem.rules.is_early else _BARRED
     has_three = size.level - lowest > 1
-    few, check = few_states(size), size.down(1 + has_three)
+    few, check = few_states(mesh, size), size.down(1 + has_three)
     full, middle, checked = read(size.down(1)), read(few.down(1)), read(check)
     step = read(few) - middle
     values, errors = full + 4 / 3 * step, np.empty((1 + len(size.states), *full.shape))
@@ -53,7 +69,7 @@ def estimate(read: Callable[[Size], Floats], size: Size, is_rough: bool, lowest:
         errors[0] = _ROUGH_LEFT * np.abs(step)
     else:
         change = (4 * step - (middle - read(few.down(2)))) / 3
-        errors[0] = np.maximum(_LEFT * np.abs(change), _STEP_LEFT * np.abs(step))
+        errors[0] = np.maximum(_LEFT * np.abs(change), step_left * np.abs(step))
     if few != size and not has_three:
         errors[0] += _ROUGH_CROSS * np.abs(full - middle)
     elif few != size:
@@ -62,7 +78,7 @@ def estimate(read: Callable[[Size], Floats], size: Size, is_rough: bool, lowest:
         errors[0] += _CROSS_LEFT * np.abs(cross)
     for factor, count in enumerate(size.states):
         fewer, fewest = with_states(check, factor, -1), with_states(check, factor, -2)
-        left = 1 / ((count / fewer.states[factor]) ** _STATE_ORDER - 1)
+        left = 1 / ((count / fewer.states[factor]) ** state_order - 1)
         changes = np.abs(checked - read(fewer)), np.abs(read(fewer) - read(fewest))
         errors[1 + factor] = np.maximum(left * changes[0], _EARLIER_LEFT * changes[1])
     return values, errors

@@ -50,9 +50,11 @@ class Mesh:
         self.problem, self.timeline = problem, Timeline.of(problem)
         self.stretching = price_stretching(self.timeline)
         cell, steps = (_AMERICAN_CELL, _AMERICAN_STEPS) if problem.rules.is_american else (_CELL, _STEPS)
-        fineness = problem.fineness
-        if problem.rules.is_american and len(problem.process.factors) > 1:
-            fineness = _CONTROLLED * max(fineness, 1.0)
+        fineness, factors = problem.fineness, problem.process.factors
+        # For one factor with constant coefficients, the European as a control gains less than it costs.
+        self.is_controlled = problem.rules.is_early and (len(factors) > 1 or len(factors[0].stages) > 1)
+        if len(factors) > 1:  # a loose tolerance takes a lower level instead
+            fineness = max(fineness, 1.0) * (_CONTROLLED if problem.rules.is_american else 1.0)
         self.cells = math.ceil(fineness * max(self.stretching.length / cell, _LEAST_CELLS))
         self.counts = self.timeline.counts(fineness * steps)
         # With one step from one chance of exercise to the next, a long run of them turns rounding into noise. That is

@@ -25,12 +25,12 @@ Branches = list[tuple[Size, Integers]]  # sizes, each with the entries that go o
 
 def cost(mesh: Mesh, size: Size) -> float:
     """What a size counts toward `MOST_WORK`."""
-    return _WITH_CHECKS * (mesh.work(few_states(size)) + mesh.work(size.down(1)))
+    return _WITH_CHECKS * (mesh.work(few_states(mesh, size)) + mesh.work(size.down(1)))
 
 
 def nodes(mesh: Mesh, size: Size) -> int:
     """Of its largest grid."""
-    return max(mesh.nodes(few_states(size)), mesh.nodes(size.down(1)))
+    return max(mesh.nodes(few_states(mesh, size)), mesh.nodes(size.down(1)))
 
 
 def first_size(mesh: Mesh) -> Size:

@@ -10,7 +10,6 @@ from polyvol.arrays import Floats
 from polyvol.checkpoint import Checkpoint
 from polyvol.compiled.lanes import WIDTH
 from polyvol.compiled.vectors import zeros
-from polyvol.errors import PricingError
 from polyvol.finite_difference import forward, lines, scheme
 from polyvol.finite_difference.jumps import NO_JUMPS, JumpTerm, jump_term
 from polyvol.finite_difference.mesh import Mesh, Size, round_up
@@ -25,6 +24,7 @@ from polyvol.finite_difference.timeline import Timeline
 
 _PAGE, _SKEW = 512, 56  # floats: fields start at different places in a page, or they would evict each other
 _WORK_PER_CHECKPOINT = 2e6  # nodes × steps: about 10 ms
+_HUGE = 1e150
 _NONE = np.zeros(0)
 
 
@@ -185,9 +185,8 @@ def _prices(shares: Floats, step: Floats, moment: int) -> Floats:
 
 
 def _finite(values: Floats) -> Floats:
-    if not math.isfinite(values.sum()):
-        raise PricingError("not_finite", "The grid's values are beyond floating point for these inputs.")
-    return values
+    """A grid that has blown up gets a huge error estimate, and so gives way to another."""
+    return values if np.abs(values).max() < _HUGE else np.full(values.shape, _HUGE)
 
 
 def _operators(axes: list[StateAxis], coefficients: list[Floats], is_transposed: bool) -> _Operators:

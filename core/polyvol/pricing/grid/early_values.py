@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from polyvol.arrays import Floats, Integers
 from polyvol.contracts import European
-from polyvol.finite_difference.estimate import estimate, few_states
+from polyvol.finite_difference.estimate import STATE_COUNTS, estimate, few_states
 from polyvol.finite_difference.mesh import Size
 from polyvol.finite_difference.probe import NO_MOVE, Query
 from polyvol.finite_difference.problem import Problem, Rules
@@ -42,6 +42,7 @@ _MOST_BEND = 0.4  # of the allowance: how far a strike's own value may lie from 
 _BEND_LEFT = 0.5  # of that, once the cheap grid has corrected it
 _CONTROL_TOLERANCE = 0.1  # of the price's, for the European
 _MISS_LEFT = 0.1  # of the grid's error in the European: the least that is taken to be left in the premium
+_MISPLACED = 3.0  # times the floor beside a boundary, which so few states put in the wrong place
 _SURE_CELLS = 3.0  # of level 0, between the exercise boundary and a spot that no finer grid would move out
 _SURE_GREEK_CELLS = 2.0  # of its own level, for a derivative
 _SKETCHED = 1 / 4, 1 / 2, _ALL  # the spacings of a sketch's shares, of their check, and of its European
@@ -148,10 +149,10 @@ class EarlyValues(GridValues):
         query, points, rules = self._query(moves), self._points(entries), self._problem.rules
         around = self._around(points, size, not moves)
         read = partial(self._solves.read, self._readings(query, entries, around, self._spacings[entries]), around.shape)
-        if len(size.states) > 1 or size.states > self._first.states:  # one tame factor gains less than this costs
+        if self._mesh.is_controlled or size.states > self._first.states:
             values, errors = self._controlled(read, size, moves, entries, around)
         else:
-            values, errors = estimate(read, size, bool(moves), self._lowest(query))
+            values, errors = estimate(self._mesh, read, size, bool(moves), self._lowest(query))
             values, errors = values[0], (errors * FADING).max(axis=1)
         if self._problem.is_netted:
             bends = self._bend(size, query, entries, around)
@@ -159,9 +160,11 @@ class EarlyValues(GridValues):
             errors[0] += _BEND_LEFT / 2 ** max(size.level - FIRST_LEVEL, 0) * (np.abs(bends) * FADING).max(axis=0)
         if not moves:
             floors, units = np.zeros(errors.shape), self._units(NO_MOVE)[entries]
+            few = few_states(self._mesh, size)
             for share, columns, weights in self._fixed_shares(NO_MOVE, entries, self._spacings[entries]):
-                own = self._solves.floors(few_states(size), size.down(1), rules._replace(dividends=share))
+                own = self._solves.floors(few, size.down(1), rules._replace(dividends=share))
                 floors[:, columns] += weights * units[columns] * own.at(points[columns])
+            floors[0] *= _MISPLACED if STATE_COUNTS[0] in few.states else 1.0
             errors = np.maximum(errors, floors)
         return self._if_exercised(size, moves, entries, values, errors) if rules.is_american else (values, errors)
 
@@ -176,7 +179,7 @@ class EarlyValues(GridValues):
             european = self._solves.read(plain, around.shape, grid)
             return np.array([read(grid) - european, european])
 
-        (premiums, europeans), errors = estimate(both, size, bool(moves), self._lowest(self._query(moves)))
+        (premiums, europeans), errors = estimate(self._mesh, both, size, bool(moves), self._lowest(self._query(moves)))
         errors, doubts = (errors * FADING).max(axis=2).swapaxes(0, 1)
         exact = self._exact_along(moves)
         misses = np.abs(europeans[0] - exact.values[entries])
@@ -211,21 +214,27 @@ class EarlyValues(GridValues):
                 total[:, columns] += edges[:, None] * weights
             return total
 
-        spacings, few, units = self._spacings[entries], few_states(size), self._units(NO_MOVE)[entries]
+        spacings, few, units = self._spacings[entries], few_states(self._mesh, size), self._units(NO_MOVE)[entries]
         edges = on(few, spacings)
         if few != size:
             edges += np.nan_to_num(on(size.down(1), spacings) - on(few.down(1), spacings))
         if self._problem.is_netted and spacings.any():
-            own = on(_cheap(size), 0 * spacings)
-            edges = np.where(spacings > 0, edges + own - on(_cheap(size), spacings), edges)
+            own = on(self._cheap(size), 0 * spacings)
+            edges = np.where(spacings > 0, edges + own - on(self._cheap(size), spacings), edges)
             edges = np.where(np.isnan(edges) & (spacings > 0), own, edges)
         return edges * units + (self._strikes[entries] - units)
 
     def _bend(self, size: Size, query: Query, entries: Integers, around: Floats) -> Floats:
         """How far each strike's own value lies from the line between its fixed shares, on a cheap grid."""
         own, line = (self._readings(query, entries, around, self._spacings[entries] * each) for each in (0, 1))
-        read = partial(self._solves.read, shape=around.shape, size=_cheap(size, self._lowest(query)))
+        read = partial(self._solves.read, shape=around.shape, size=self._cheap(size, self._lowest(query)))
         return read(own) - read(line)
+
+    def _cheap(self, size: Size, lowest: int = 0) -> Size:
+        """A grid with a sixteenth of the work or less; for one factor a sixth, as its boundary should be sharper."""
+        if len(size.states) == 1:
+            return Size(size.level - 1, (_CHEAP_STATES,))
+        return Size(max(size.level - 2, lowest), (STATE_COUNTS[0],) * len(size.states))
 
     def _readings(self, query: Query, entries: Integers, around: Floats, spacings: Floats) -> list[Reading]:
         found = []
@@ -279,10 +288,3 @@ class EarlyValues(GridValues):
             setting._replace(tolerance=max(_CONTROL_TOLERANCE * setting.tolerance, TOLERANCE.low)), terms
         )
         return valuation, valuation.result()
-
-
-def _cheap(size: Size, lowest: int = 0) -> Size:
-    """A grid with a sixteenth of the work or less, or for one factor a sixth: its boundary is read too."""
-    if len(size.states) == 1:
-        return Size(size.level - 1, (_CHEAP_STATES,))
-    return few_states(size).down(min(size.level - lowest, 2))

@@ -52,7 +52,7 @@ class KnockOuts(GridValues):
         read = partial(self._solves.read, readings, around.shape)
         if problem.rules.sign:
             read = partial(self._options, readings, entries)
-        values, errors = estimate(read, size, bool(moves))
+        values, errors = estimate(self._mesh, read, size, bool(moves))
         values, errors = values[0], (errors * FADING[: len(around)]).max(axis=1)
         if not moves:
             values, errors = np.round(values / _LAST_BIT) * _LAST_BIT, np.ceil(errors / _LAST_BIT) * _LAST_BIT

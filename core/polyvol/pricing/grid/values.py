@@ -28,6 +28,7 @@ _UNSEEN = 0.05  # of the allowance, for the far ends of the log price, which no 
 # straddle the turns of a clock or a curve.
 _ERRATIC_UNSEEN = 0.2
 _GREEK_WORK, _GREEK_SHARE = 4e7, 6.0  # a derivative may take this work, or this many times that of its price
+_ABSURD = 1e120
 _ROUNDING = 1e-11
 
 
@@ -74,7 +75,9 @@ class GridValues(ABC):
             entries = waiting.pop(size)
             values, errors = self._estimate(size, (), entries)
             limits, factors = allowed[entries], errors[1:].sum(axis=0)
-            unseen = (_ERRATIC_UNSEEN if is_erratic else _UNSEEN) * limits + _ROUNDING * np.abs(values)
+            unseen = (_ERRATIC_UNSEEN if is_erratic or size.level == 1 else _UNSEEN) * limits + _ROUNDING * np.abs(
+                values
+            )
             totals = np.where(factors + errors[0] > 0, np.maximum(errors[0], unseen) + factors, 0.0)
             self.values[entries], self.errors[entries] = values, totals
             self.nodes[entries], is_done = refinement.nodes(self._mesh, size), totals <= limits
@@ -85,6 +88,8 @@ class GridValues(ABC):
                     is_done[missed[chosen]] = False
                     waiting[larger] = np.append(waiting.get(larger, chosen[:0]), entries[missed[chosen]])
             if is_done.any():
+                if np.abs(values[is_done]).max() > _ABSURD:
+                    raise PricingError("not_finite", "The grid's values are beyond floating point for these inputs.")
                 self._settled.append((size, entries[is_done]))
 
     def along(self, moves: Sequence[Move], effort: Effort) -> Estimate:
