@@ -4,11 +4,15 @@ import sys
 
 from tests.service import live
 from tests.service.support import ROOT
-from tests.service.workbench.browser import CHROMIUM, NO_BROWSER, Workbench, chromium
+from tests.service.workbench.browser import CHROMIUM, NO_BROWSER, Workbench, chromium, drop
 
-FIT = {"view": "calibrate", "chain": "sample", "fit.term_structure": "full", "fit.weighting": "spread"}
+FIT = {"view": "calibrate", "fit.jumps": "kou", "fit.term_structure": "speed", "fit.weighting": "spread"}
 NOTE = {"contract": "autocallable", "autocallable.maturities": "2Y", "basis": "sticky_strike"}
 WIDTH = 1400
+
+
+def drop_example(tab, name):
+    return drop(tab, name, (ROOT / "examples" / name).read_text(encoding="utf-8"))
 
 
 def save(tab, name, height=900):
@@ -27,10 +31,10 @@ def main():
         tab = Workbench(window, server.url)
         save(tab.visit({"view": "expansion"}), "workbench-expansion", 720)
         save(tab.visit(NOTE), "workbench-price", 820)
-        save(tab.visit(FIT), "workbench-calibrate")
+        save(drop_example(tab.visit(FIT, until="empty"), "stock.csv"), "workbench-calibrate", 930)
         save(tab.press("Send to Price"), "workbench")
         tab.page.get_by_role("link", name="Risk").click()
-        save(tab.press("Use an example"), "workbench-risk")
+        save(drop_example(tab, "positions.csv"), "workbench-risk", 1100)
 
 
 if __name__ == "__main__":

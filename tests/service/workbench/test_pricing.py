@@ -162,6 +162,7 @@ def test_an_autocallable_shows_its_chances_and_keeps_its_levels_as_the_spot_move
     assert chances == [
         [date, f"{each:.2%}"] for date, each in zip(("3m", "6m"), expected.call_probabilities, strict=True)
     ]
+    assert numbers(tab.download()[0]["call_probabilities"].split()) == pytest.approx(expected.call_probabilities)
     spot, price = numbers(tab.readout("Prices", 0.17))
     assert price == pytest.approx(
         library(replace(note, initial=100), market=replace(MARKET, spot=spot)).price[0], abs=1e-3

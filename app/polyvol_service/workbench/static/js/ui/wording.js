@@ -1,6 +1,7 @@
 // The service's messages in the words of the page. They name fields of the API, flags and settings, where a reader
 // here has controls with labels.
 
+import { SYMBOLS } from "../state/models.js";
 import { basisPoints } from "./format.js";
 
 const REWRITES = [
@@ -9,6 +10,7 @@ const REWRITES = [
   [/\b([Uu])se method auto( or \w+)?/g, (_, first) => `${first === "U" ? "Set" : "set"} “Method” to Auto`],
   [/\bjumps of type "/g, 'jumps "'],
   [/(?<=`tolerance` of )\d[\d.e-]*\d/, (vol) => basisPoints(Number(vol))],
+  [/\bfactors\[(\d)\]\.(\w+)(?![\w[])/g, (_, place, name) => `${SYMBOLS[name] ?? name} of factor ${Number(place) + 1}`],
   [/`basis` model\b/g, 'basis "model"'],
   // The page has no control for these.
   [/`(fixed|prior|bounds)`/g, "the API's $1"],

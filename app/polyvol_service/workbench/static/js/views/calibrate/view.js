@@ -56,8 +56,8 @@ export function calibrateView(store, catalogue) {
     lead: [welcome, reading.element, card({ title, tools: h("div.actions", handOvers) }, summary)],
     rest: [
       warnings,
-      steps.element,
       card({ title: "Market against model", tools: smiles.legend }, smiles.element),
+      steps.element,
       card({ title: "Rows left out", tools: leftOut.download }, leftOut.element),
     ],
     needCurrentResults: handOvers,

@@ -102,6 +102,7 @@ export function priceRecords({ body, slices }) {
       strike: slice.strikes[index],
       ...Object.fromEntries(columns.map((column) => [column.key, column.of(slice)[index]])),
       ...Object.fromEntries(outcomes(slice).map(({ key }) => [key, slice[key]])),
+      ...(slice.call_probabilities && { call_probabilities: slice.call_probabilities.join(" ") }),
       basis: body.basis ?? "model",
       units: body.units,
       converged,
