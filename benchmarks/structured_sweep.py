@@ -41,7 +41,7 @@ def draw_asset(rng: np.random.Generator, maturity: float) -> pv.Asset:
 def draw(rng: np.random.Generator, case: int) -> tuple[list[pv.Asset], object, float]:
     """The assets, the contract and its allowed error. Half are notes, and a third of all are under way."""
     maturity, per_year = float(rng.choice([0.5, 1, 1, 2, 3])), int(rng.choice([4, 4, 12]))
-    is_under_way, count = rng.random() < 1 / 3, int(rng.choice([2, 3])) if case % 10 == 0 else 1
+    is_under_way, count = rng.random() < 1 / 3, int(rng.choice([2, 3])) if case % 20 == 10 else 1
     times = (np.arange(1, maturity * per_year + 1) - is_under_way * rng.uniform(0, 0.95)) / per_year
     assets, initial = [draw_asset(rng, maturity) for _ in range(count)], 100 * np.exp(rng.normal(0, 0.1, count))
 

@@ -59,7 +59,8 @@ class Cliquet(Terms, OnPath):
         kinks = np.outer(1 + np.unique([0.0, *limits]), np.append(initial / spot, np.ones(times.size - 1)))
         rows, notices = partial(self._rows, initial), percent_notices(self, _PERCENT_FROM)
         work, first = _RESET_WORK * times.size, float(times[min(int(not times[0]), times.size - 1)])
-        return PathClaim(times, rows, lambda means: _ALLOWANCE, 1.0, work, notices=notices, horizon=first, kinks=kinks)
+        claim = PathClaim(times, rows, lambda means: _ALLOWANCE, 1.0, work, notices=notices, horizon=first, kinks=kinks)
+        return claim._replace(is_bounded=self.local_cap is not None or self.global_cap is not None)
 
     def aged(self, passage: Passage) -> Aged:
         passed, ahead = passage.split(self._times(passage.market).tolist())

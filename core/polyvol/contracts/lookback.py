@@ -51,7 +51,8 @@ class Lookback(Terms, OnPath):
         guides = spot * np.exp((1 if self.side == "call" else -1) * root * _GUIDES)
         judged = slice(count, None) if count else slice(1)
         work = _FIXING_WORK * times.size + guides.size / 2
-        return PathClaim(times, partial(self._rows, guides), lambda means: root * spot, spot, work, judged)
+        rows, is_bounded = partial(self._rows, guides), self.side == "put" and count > 0
+        return PathClaim(times, rows, lambda means: root * spot, spot, work, judged, is_bounded=is_bounded)
 
     def aged(self, passage: Passage) -> Aged:
         """If every fixing has passed, the last is left to fall now, so that the price is what it pays."""

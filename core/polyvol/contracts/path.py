@@ -62,6 +62,7 @@ class PathClaim(NamedTuple):
     notices: Sequence[Notice] = ()
     # A payoff that jumps gains little from controls. Today's price stays as the spot moves, or a Greek might jump too.
     jumps: bool = False
+    is_bounded: bool = False  # however high the prices go
     horizon: float = 0.0  # years over which the payoff first bends, where that is known
     kinks: Floats | None = None  # of a sum over returns: rows of ratios, each of a price to the one before
 

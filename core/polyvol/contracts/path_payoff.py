@@ -32,6 +32,9 @@ class PathPayoff(OnPath):
     payoff: Callable[[Floats], Any]
     vectorized: bool = False
 
+    assets = "any"  # these two as for `Terms`, which it is not: a function has no JSON form
+    engine = "paths"
+
     def __post_init__(self) -> None:
         self.__dict__["dates"] = check_schedule("dates", self.dates)
         if not callable(self.payoff):

@@ -177,6 +177,14 @@ def test_the_work_is_bounded_and_the_estimate_still_holds(monkeypatch):
     assert abs(result.price - european) <= result.error_estimate
 
 
+def test_a_mean_in_a_tail_that_no_path_reaches_is_not_taken_for_none(monkeypatch):
+    monkeypatch.setattr(effort, "WORK", 1e6)
+    wild, lookback = pv.Heston(v0=9, kappa=1, theta=9, sigma=20, rho=0.9), pv.Lookback(side="call", fixings=[0, 0.5])
+    result = PRICER.price(wild, CURVES, lookback, tolerance=0.1)
+    european = PRICER.price(wild, CURVES, pv.European(side="call", maturity=0.5, strikes=[100]))
+    assert not result.converged and abs(result.price - european.price) <= result.error_estimate
+
+
 def test_memory_does_not_grow_with_the_paths():
     found = []
     for tolerance in (1e-4, 1e-4, 2e-5):  # the first loads the kernel

@@ -26,7 +26,7 @@ _FITTING_BLOCKS = range(8)  # on which the assets' controls are fitted
 _CONTROL_SHARE = 0.1  # of the allowed error
 _SERIES_SHARE = 0.02  # of the tolerance, for each asset's own series
 _USELESS_CONTROL = 1e-3  # an error in its puts that a simulation with no control would beat
-_NOISY_MEAN = 0.02  # a sample's mean misses the forward by less, unless the deviation of the log price is above 2
+NOISY_MEAN = 0.02  # a sample's mean misses the forward by less, unless the deviation of the log price is above 2
 _LEAST_VARIANCE = 1e-12  # of a log price that is worth a series
 
 
@@ -126,7 +126,7 @@ def _unreached(combination: Combination, histograms: Floats) -> float:
     masses, moments = histograms[:, 0, 1:].sum(axis=(0, 2)).T
     scales, shortfalls = np.array(combination.scales), np.abs(1 - moments / masses)
     is_felt = (scales < 0) | (combination.fold != "sum")
-    return float(np.abs(scales) @ np.where(is_felt & (shortfalls > _NOISY_MEAN), shortfalls, 0.0))
+    return float(np.abs(scales) @ np.where(is_felt & (shortfalls > NOISY_MEAN), shortfalls, 0.0))
 
 
 def _series(process: Process, maturity: float, tolerance: float, checkpoint: Checkpoint) -> Expansion | None:

@@ -13,6 +13,7 @@ from polyvol.checkpoint import Checkpoint
 from polyvol.expansions.monte_carlo.blocks import LANES
 from polyvol.expansions.monte_carlo.effort import Shares, spend
 from polyvol.expansions.monte_carlo.errors import STANDARD_ERRORS, standard_error
+from polyvol.expansions.monte_carlo.estimator import NOISY_MEAN
 from polyvol.expansions.monte_carlo.outlet import Paths
 from polyvol.expansions.monte_carlo.path_controls import PathControls
 from polyvol.expansions.monte_carlo.plan import plan_of
@@ -33,6 +34,7 @@ class Task(NamedTuple):
     tolerance: float
     controls: PathControls
     slowness: float  # as in `Problem`
+    tail: float  # what the rows may gain for each unit of a price's mean that lies where no path reached
 
 
 class PathMeans(NamedTuple):
@@ -84,12 +86,19 @@ class _Sums:
         values, sampling, stepping, proven = tries[best, :, np.arange(rows)].T
         size = task.size(tries[0, 0])
         is_blind = controls.count and REPLICATES * paths < _SEARCH and not tries[0, 1, task.judged].any()
-        sampling = sampling + _UNSEEN * size / (REPLICATES * paths)
+        sampling = sampling + _UNSEEN * size / (REPLICATES * paths) + task.tail * self._unreached(rows, paths)
         errors = np.nan_to_num(sampling + stepping, nan=np.inf, posinf=np.inf)
         self.means = PathMeans(values, errors, task.tolerance * size, REPLICATES * paths, self._schedule)
         if is_blind:
             return Shares(2.0, 2.0, 0.0, 0.0)
         return Shares(*(each[task.judged].max() / self.means.allowed for each in (errors, sampling, stepping, proven)))
+
+    def _unreached(self, rows: int, paths: int) -> float:
+        """The most by which the paths miss a forward, relatively, where that is no mere noise."""
+        linear = self._task.controls.linear
+        means = self._totals[rows : rows + linear].mean(axis=1) / paths
+        shortfall = (1 - means / self._task.controls.means[:linear]).max(initial=0.0)
+        return float(shortfall) if shortfall > NOISY_MEAN else 0.0
 
     def _pieces(self, replicate: int, blocks: range, levels: int) -> Floats:
         """Sums over consecutive parts of `blocks`: shape (levels, rows and controls, pieces)."""

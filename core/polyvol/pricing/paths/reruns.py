@@ -26,7 +26,7 @@ _SHARES = {1: 0.4, 2: 1.2}
 _MODEL_SHARE = 0.7  # at most, where parameters move: their ranges are near
 _FEWEST_STEPS = 24  # on 8, which a short note's price needs, its gamma was off by 1%
 _FIRST_BLOCKS = 16  # of each replicate; each level of effort takes four times as many
-_GREEK_WORK, _SENSITIVITIES_WORK = 1.5 * WORK, 8 * WORK  # at one level: of each, and of all of them together
+_GREEK_WORK, _SENSITIVITIES_WORK = 1.2 * WORK, 8 * WORK  # at one level: of each, and of all of them together
 _LEFT_BY_EXTRAPOLATING = 0.25  # of the narrower difference's own error
 
 

@@ -66,7 +66,8 @@ class SimulatedPathValuation:
             strips = path_controls.on_returns((claim.kinks * np.exp(-growths))[:, -times.size :])
         controls = path_controls.PathControls(joint, times, strips, self._puts)
         rows = partial(placed.rows, placed.forwards)
-        task = Task(rows, claim.judged, claim.size, options.tolerance, controls, slowness)
+        tail = 0.0 if claim.is_bounded else claim.notional * times.size ** (claim.kinks is not None)
+        task = Task(rows, claim.judged, claim.size, options.tolerance, controls, slowness, tail)
         schedule = replace(schedule, payoff_work=claim.work + controls.work)
         return path_means(task, schedule, options.seed, options.checkpoint)
 
