@@ -39,7 +39,7 @@ def examples(page, language):
 
 def commands(page):
     """The shell examples that use the product, as against those that install, serve or deploy it."""
-    uses = "curl", "polyvol price", "polyvol calibrate", "polyvol risk"
+    uses = "curl", "polyvol price", "polyvol calibrate", "polyvol risk", "cp "
     return [(command, shown) for command, shown in examples(page, "sh") if command.startswith(uses)]
 
 
