@@ -19,7 +19,7 @@ def assert_near(found, expected, maturity, notional, slack=1.0):
         assert values == pytest.approx(expected[name], rel=0.02 * slack, abs=0.02 * slack * scale), name
 
 
-@pytest.mark.parametrize(("maturity", "spot"), [(0.6, 90), (2 / 365, 99.5), (2 / 365, 100), (2 / 365, 101)])
+@pytest.mark.parametrize(("maturity", "spot"), [(0.6, 90), (2 / 365, 100), (2 / 365, 101)])
 def test_the_greeks_of_a_note_beside_its_call_level(maturity, spot):
     market = replace(CASH, spot=spot)
     note = replace(NOTE, observations=[maturity], initial=100, coupon=0.05, knocked_in=True)

@@ -1,6 +1,8 @@
 """The law of any underlying in any model by quasi-Monte Carlo, with an error bound (docs/methods/simulation.md).
 
 problem (schedule → plan) → effort (sampler → paths) → estimator (controls, errors) → expansion (table, tangents)
+
+A payoff on a path goes from the sampler by way of outlet to path_means (path_controls), with the same effort.
 """
 
 import numpy as np
