@@ -15,8 +15,8 @@ from polyvol.finite_difference.timeline import Timeline
 # Level 0 at the default tolerance: a cell in the stretched log price, and the steps of a life with no events. With
 # these, most of benchmarks.exercise_sweep converges at level 2. An American's boundary needs the finer pair.
 _CELL, _STEPS = 0.22, 6.0
-_AMERICAN_CELL, _AMERICAN_STEPS = 0.135, 14.0
-_CONTROLLED = 0.5  # of the cells and steps, where the exact European corrects the grid from the start
+_AMERICAN_CELL, _AMERICAN_STEPS = 0.135, 11.0
+_CONTROLLED_CELL, _CONTROLLED_STEPS = 0.27, 7.0  # an American of several factors, which the exact European corrects
 _LEAST_CELLS = 24  # between two barriers, where a variance near 0 leaves thin layers
 _FEW_DATES = 8
 _BYTES_PER_PIECE = 256  # of the timeline
@@ -54,7 +54,8 @@ class Mesh:
         # For one factor with constant coefficients, the European as a control gains less than it costs.
         self.is_controlled = problem.rules.is_early and (len(factors) > 1 or len(factors[0].stages) > 1)
         if len(factors) > 1:  # a loose tolerance takes a lower level instead
-            fineness = max(fineness, 1.0) * (_CONTROLLED if problem.rules.is_american else 1.0)
+            fineness = max(fineness, 1.0)
+            cell, steps = (_CONTROLLED_CELL, _CONTROLLED_STEPS) if problem.rules.is_american else (cell, steps)
         self.cells = math.ceil(fineness * max(self.stretching.length / cell, _LEAST_CELLS))
         self.counts = self.timeline.counts(fineness * steps)
         # With one step from one chance of exercise to the next, a long run of them turns rounding into noise. That is

@@ -35,6 +35,10 @@ def query_of(timeline: Timeline, moves: Sequence[Move]) -> Query:
     process, maturity = timeline.problem.process, timeline.problem.maturity
     states = {factor.first_row: index for index, factor in enumerate(process.factors)}
     orders, query = state_orders(len(states)), Query()
+    if not moves:
+        query[NO_MOVE] = np.zeros((3, len(orders)))
+        query[NO_MOVE][0, 0] = 1.0
+        return query
     spans = Spans(_DEVIATION * math.sqrt(maturity), float(timeline.knots[-2]), maturity)
     is_second = len(moves) == 2  # central differences then share their points
     stencils = Stencils(Joint((process,)), spans, Bumps(_SLOPE_STEP, _CURVATURE_STEP, is_second))
@@ -44,7 +48,7 @@ def query_of(timeline: Timeline, moves: Sequence[Move]) -> Query:
         place = read.count(_SPOT), orders.index(tuple(read[read.count(_SPOT) :]))
         step = _CURVATURE_STEP if is_second else _SLOPE_STEP
         for weight, point in stencils.stencil(bumped, step) if bumped else ((1.0, NO_MOVE),):
-            probe = query.setdefault(point, np.zeros((3, len(orders))))
+            probe = query.setdefault(point or NO_MOVE, np.zeros((3, len(orders))))
             probe[place] += weight * math.prod(size for _, size in parts)
     return query
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyvol.arrays import Floats, Integers
-from polyvol.compiled import kernel, leaf
+from polyvol.compiled import inline, kernel, leaf
 from polyvol.finite_difference.cubics import cell_of
 
 _FELT = 32  # nodes to each side: a spline forgets by 0.27 with each
@@ -16,11 +16,6 @@ class Profile(NamedTuple):
     rows: Floats  # a function each
     bends: Floats  # their second derivatives
 
-    @classmethod
-    def through(cls, prices: Floats, rows: Floats) -> "Profile":
-        prices, rows = np.ascontiguousarray(prices), np.ascontiguousarray(rows)
-        return cls(prices, rows, _bends(prices, rows))
-
     @property
     def nbytes(self) -> int:
         return self.prices.nbytes + 2 * self.rows.nbytes
@@ -29,19 +24,18 @@ class Profile(NamedTuple):
         """out[:, columns] += weights · Σ probe[n, row] · xⁿ ∂ⁿ(row)/∂xⁿ at the `points` x; linear beyond the ends."""
         _add_readings(out, columns, *self, points, weights, probe)
 
-    @classmethod
-    def weights_at(cls, prices: Floats, point: float) -> Floats:
+    @staticmethod
+    def weights_at(prices: Floats, point: float) -> Floats:
         """Those of the nodes in a function's reading at `point`, with a row for each n of `add_readings`."""
         cell = int(prices.searchsorted(point))
         near = slice(max(cell - _FELT, 0), min(cell + _FELT, prices.size))
-        units = np.eye(near.stop - near.start)
-        splines, found = cls.through(prices[near], units), np.zeros((3, prices.size))
-        found[:, near] = _readings(*splines, point)
+        found = np.zeros((3, prices.size))
+        found[:, near] = _readings(prices[near], np.eye(near.stop - near.start), point)
         return found
 
 
-@kernel
-def _bends(prices: Floats, rows: Floats) -> Floats:
+@inline
+def bends_of(prices: Floats, rows: Floats) -> Floats:
     """The first two cells are one cubic, and so are the last two: gamma is then as good at a barrier as elsewhere."""
     bends, ratios, last = np.empty(rows.shape), np.empty(prices.size), prices.size - 1
     first_share = (prices[1] - prices[0]) / (prices[2] - prices[1])
@@ -97,7 +91,8 @@ def _add_readings(
 
 
 @kernel
-def _readings(prices: Floats, rows: Floats, bends: Floats, point: float) -> Floats:
+def _readings(prices: Floats, rows: Floats, point: float) -> Floats:
+    bends = bends_of(prices, rows)
     found, cell = np.empty((3, len(rows))), cell_of(prices, point)
     for row in range(len(rows)):
         found[0, row], found[1, row], found[2, row] = _read(prices, rows, bends, row, cell, point)

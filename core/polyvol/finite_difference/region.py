@@ -5,15 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from polyvol.arrays import Floats
-from polyvol.compiled import kernel
 from polyvol.finite_difference import scheme
-from polyvol.finite_difference.events import ON_A_DATE, find_region
 from polyvol.finite_difference.problem import Rules
 
 MOST_TIMES = 400
 EVE = 1e-9  # years before an ex-date, for the last moment with the dividend
-_ROUNDING = 1e-13
-_TODAY = [scheme.RATE, scheme.CARRY, scheme.PENDING + scheme.EARLIER]
 
 
 class History(NamedTuple):
@@ -25,14 +21,6 @@ class History(NamedTuple):
     @property
     def nbytes(self) -> int:
         return self.times.nbytes + self.edges.nbytes
-
-
-def edges_today(rules: Rules, prices: Floats, values: Floats, step: Floats) -> Floats:
-    """The pair of critical spots after the last `step`."""
-    edges, (rate, carry, pending) = np.empty(2), step[_TODAY].tolist()
-    forwards = (rate, rate - carry) if rules.is_american else ON_A_DATE
-    _find(edges, values * (1 - _ROUNDING), prices, rules.sign, 1 - pending, forwards)
-    return edges + pending
 
 
 def history_of(rules: Rules, today: Floats, steps: Floats, regions: Floats, doublings: int) -> History:
@@ -53,10 +41,3 @@ def history_of(rules: Rules, today: Floats, steps: Floats, regions: Floats, doub
 
 def _stride(count: int) -> int:
     return -(-count // MOST_TIMES)
-
-
-@kernel
-def _find(
-    edges: Floats, values: Floats, prices: Floats, sign: float, strike: float, forwards: tuple[float, float]
-) -> None:
-    find_region(edges, values, prices, 1, 0, sign, strike, forwards)

@@ -8,23 +8,26 @@ import numpy as np
 
 from polyvol.arrays import Floats
 from polyvol.checkpoint import Checkpoint
+from polyvol.compiled import kernel
 from polyvol.compiled.lanes import WIDTH
 from polyvol.compiled.vectors import zeros
 from polyvol.finite_difference import forward, lines, scheme
+from polyvol.finite_difference.events import ON_A_DATE, find_region
 from polyvol.finite_difference.jumps import NO_JUMPS, JumpTerm, jump_term
 from polyvol.finite_difference.mesh import Mesh, Size, round_up
 from polyvol.finite_difference.prices import risky
 from polyvol.finite_difference.probe import state_orders
 from polyvol.finite_difference.problem import Rules
 from polyvol.finite_difference.products import DIAGONALS, REACH, TILE
-from polyvol.finite_difference.profile import Profile
-from polyvol.finite_difference.region import History, edges_today, history_of
+from polyvol.finite_difference.profile import Profile, bends_of
+from polyvol.finite_difference.region import History, history_of
 from polyvol.finite_difference.states import StateAxis
 from polyvol.finite_difference.timeline import Timeline
 
 _PAGE, _SKEW = 512, 56  # floats: fields start at different places in a page, or they would evict each other
 _WORK_PER_CHECKPOINT = 2e6  # nodes × steps: about 10 ms
-_HUGE = 1e150
+_HUGE = 1e150  # a grid that has blown up gets a huge error estimate, and so gives way to another
+_ROUNDING = 1e-13
 _NONE = np.zeros(0)
 
 
@@ -60,6 +63,7 @@ class _States(NamedTuple):
     axes: list[StateAxis]
     readings: Floats  # weights on the states, for each of `state_orders`
     line: int
+    cells: Floats
 
 
 class _Operators(NamedTuple):
@@ -98,7 +102,8 @@ class Solver:
         weights[:] = Profile.weights_at(today, point).T @ probe @ states.readings
         for placed, jumps, theta, span in self._stretches(grid, size, is_forward=True):
             forward.march(placed, rules, jumps, theta, steps[span])
-        return Weights(_prices(shares, steps[0], scheme.AT), _finite(weights.sum(axis=1)), steps[0, scheme.PENDING])
+        total = np.nan_to_num(weights.sum(axis=1), nan=_HUGE).clip(-_HUGE, _HUGE)
+        return Weights(_prices(shares, steps[0], scheme.AT), total, steps[0, scheme.PENDING])
 
     def _backward(self, size: Size, rules: Rules, traces: bool) -> tuple[Solve, Floats, Floats]:
         (shares, steps), states = self._level(size.level), self._states_of(size)
@@ -108,13 +113,12 @@ class Solver:
         grid, regions = _empty_grid(shares, size.shape, states.line), np.full((len(steps), 3, 2), np.nan)
         for placed, jumps, theta, span in self._stretches(grid, size, is_forward=False):
             scheme.march(placed, rules, jumps, theta, steps[span], regions[span], traces)
-        prices, rows = _prices(shares, steps[-1], scheme.EARLIER), _finite(states.readings @ _values_of(grid).T)
-        corners = edges = _NONE
-        if rules.is_early:
+        prices, rows, bends, edges = _today(_values_of(grid), states.readings, shares, steps[-1], rules)
+        corners = _NONE
+        if rules.is_early and self.timeline.events.size > 1:
             corners = regions[steps[:, scheme.EVENTS].nonzero()[0][1:][-1:], : scheme.EARLIER]
-            corners, edges = corners[np.isfinite(corners)], edges_today(rules, prices, rows[0], steps[-1])
-        cells = np.array([axis.cell for axis in states.axes])
-        return Solve(Profile.through(prices, rows), cells, corners, edges), steps, regions
+            corners = corners[np.isfinite(corners)]
+        return Solve(Profile(prices, rows, bends), states.cells, corners, edges), steps, regions
 
     def _stretches(
         self, grid: scheme.Grid, size: Size, *, is_forward: bool
@@ -151,7 +155,7 @@ class Solver:
                     self._axes[k, count] = StateAxis(self._mesh.timeline, k, count, shape[k])
             axes = [self._axes[key] for key in enumerate(size.states)]
             line = sum(axis.nearest * math.prod(shape[:k]) for k, axis in enumerate(axes))
-            self._states[size.states] = _States(axes, _readings(axes), line)
+            self._states[size.states] = _States(axes, _readings(axes), line, np.array([axis.cell for axis in axes]))
         return self._states[size.states]
 
     def _level(self, level: int) -> tuple[Floats, Floats]:
@@ -160,9 +164,9 @@ class Solver:
             mesh, rules, stretching = self._mesh, self._mesh.problem.rules, self._mesh.stretching
             shares = (stretching.nodes(mesh.cells, level) - stretching.low) / (stretching.high - stretching.low)
             steps = self.timeline.steps(mesh.counts << level)
-            pending, low, high = (steps[:, first : first + 3] for first in (scheme.PENDING, scheme.LOW, scheme.HIGH))
-            low[:] = risky(rules.lower, pending) if rules.absorbs_below else stretching.low
-            high[:] = risky(rules.upper, pending) if rules.absorbs_above else stretching.high
+            pending = steps[:, scheme.PENDING : scheme.LOW]
+            steps[:, scheme.LOW : scheme.HIGH] = risky(rules.lower, pending) if rules.absorbs_below else stretching.low
+            steps[:, scheme.HIGH :] = risky(rules.upper, pending) if rules.absorbs_above else stretching.high
             self._levels[level] = shares, steps
         return self._levels[level]
 
@@ -184,9 +188,25 @@ def _prices(shares: Floats, step: Floats, moment: int) -> Floats:
     return np.exp(low + (high - low) * shares)
 
 
-def _finite(values: Floats) -> Floats:
-    """A grid that has blown up gets a huge error estimate, and so gives way to another."""
-    return values if np.abs(values).max() < _HUGE else np.full(values.shape, _HUGE)
+@kernel
+def _today(values: Floats, readings: Floats, shares: Floats, step: Floats, rules: Rules) -> tuple[Floats, ...]:
+    """After the last `step`: the prices, the rows of `readings` and their bends, and the pair of critical spots."""
+    low, high = step[scheme.LOW + scheme.EARLIER], step[scheme.HIGH + scheme.EARLIER]
+    prices, rows, edges = np.empty(shares.size), np.zeros((len(readings), shares.size)), np.empty(2)
+    for row in range(len(rows)):
+        for state in range(readings.shape[1]):
+            for i in range(shares.size if readings[row, state] else 0):
+                rows[row, i] += readings[row, state] * values[i, state]
+        for i in range(shares.size):
+            rows[row, i] = rows[row, i] if abs(rows[row, i]) < _HUGE else _HUGE
+    lowered = np.empty(shares.size)
+    for i in range(shares.size):
+        prices[i], lowered[i] = math.exp(low + (high - low) * shares[i]), rows[0, i] * (1 - _ROUNDING)
+    rate, pending = step[scheme.RATE], step[scheme.PENDING + scheme.EARLIER]
+    forwards = (rate, rate - step[scheme.CARRY]) if rules.is_american else ON_A_DATE
+    find_region(edges, lowered, prices, np.intp(1), np.intp(0), rules.sign, 1 - pending, forwards)
+    edges[0], edges[1] = edges[0] + pending, edges[1] + pending
+    return prices, rows, bends_of(prices, rows), edges
 
 
 def _operators(axes: list[StateAxis], coefficients: list[Floats], is_transposed: bool) -> _Operators:
@@ -209,6 +229,8 @@ def _operators(axes: list[StateAxis], coefficients: list[Floats], is_transposed:
 
 def _readings(axes: list[StateAxis]) -> Floats:
     orders = state_orders(len(axes))
+    if len(axes) == 1:
+        return axes[0].readings
     rows = np.ones((len(orders), 1))
     for k, axis in enumerate(axes):
         rows = (axis.readings[[each.count(k) for each in orders], :, None] * rows[:, None]).reshape(len(orders), -1)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polyvol.arrays import Floats, Integers
+from polyvol.compiled import kernel
 from polyvol.finite_difference import scheme
 from polyvol.finite_difference.problem import Problem, pillars
 from polyvol.lazy import cached_property
@@ -113,19 +114,11 @@ class Timeline:
 
     def steps(self, counts: Integers) -> Floats:
         """The table that `scheme.march` takes, without the grid's ends."""
-        legs, starts = np.arange(counts.size).repeat(counts), counts.cumsum() - counts
-        later, earlier = self.grades[0][legs], self.grades[1][legs]
-        turn = (np.arange(legs.size) - starts[legs]) / counts[legs] * (earlier - later)
-        shares = np.sin(turn) * np.sin(2 * later + turn) / (np.sin(earlier - later) * np.sin(earlier + later))
-        places, marks = np.concatenate((legs + shares, [counts.size])), self._marks()
-        times, elapsed = (np.interp(places, marks, each) for each in (self.knots, _running(self.lengths)))
+        table, times = _placed(counts, *self.grades, *self._along_legs, self.events)
         rate, carry = self.accruals(times)
-        table = np.zeros((legs.size, scheme.COLUMNS))
-        table[:, scheme.TIME] = times[:-1]
-        table[:, scheme.YEARS], table[:, scheme.LENGTH] = times[:-1] - times[1:], elapsed[1:] - elapsed[:-1]
         table[:, scheme.RATE], table[:, scheme.CARRY] = rate[:-1] - rate[1:], carry[:-1] - carry[1:]
-        table[starts, scheme.EVENTS] = self.events
         if self.remaining[0]:
+            legs, starts = np.arange(counts.size).repeat(counts), counts.cumsum() - counts
             growth, paid = np.exp(carry), self.paid[self.legs]
             within = self.remaining[paid[1:]][legs]
             table[:, scheme.PENDING] = table[:, scheme.PENDING + scheme.BEFORE] = within * growth[:-1]
@@ -162,6 +155,11 @@ class Timeline:
         knots, lengths = self.knots + years * ~stays, self.lengths + np.diff(lags)
         return replace(self, knots=knots, lengths=lengths, remaining=self.remaining + change)
 
+    @cached_property
+    def _along_legs(self) -> tuple[Floats, Floats, Floats]:
+        """Each knot's mark, its time, and the model time from it to the maturity."""
+        return self._marks(), self.knots, _running(self.lengths)
+
     def _marks(self) -> Floats:
         """Where each knot lies: the index of its leg, plus the share of that leg which is later."""
         if not self.straddles:
@@ -173,6 +171,33 @@ class Timeline:
         marks = _running(model + _CALENDAR_SHARE * (calendar - model))
         marks[legs] = np.arange(legs.size)  # without the sum's rounding
         return marks
+
+
+@kernel
+def _placed(
+    counts: Integers, later: Floats, earlier: Floats, marks: Floats, knots: Floats, elapsed: Floats, events: Integers
+) -> tuple[Floats, Floats]:
+    """The table with each step's time, lengths and events; and the times at all their ends."""
+    total = 0
+    for count in counts:
+        total += count
+    table, times, row, piece = np.zeros((total, scheme.COLUMNS)), np.empty(total + 1), 0, 0
+    times[0], passed = knots[0], 0.0
+    for leg in range(counts.size):
+        table[row, scheme.EVENTS], arc = events[leg], earlier[leg] - later[leg]
+        for step in range(1, counts[leg] + 1):
+            turn, place = step / counts[leg] * arc, leg + 1.0
+            if step < counts[leg]:
+                whole = math.sin(arc) * math.sin(2 * later[leg] + arc)
+                place = leg + math.sin(turn) * math.sin(2 * later[leg] + turn) / whole
+            while piece < marks.size - 2 and marks[piece + 1] < place:
+                piece += 1
+            left = (marks[piece + 1] - place) / (marks[piece + 1] - marks[piece])
+            times[row + 1] = knots[piece + 1] + left * (knots[piece] - knots[piece + 1])
+            reached = elapsed[piece + 1] + left * (elapsed[piece] - elapsed[piece + 1])
+            table[row, scheme.TIME], table[row, scheme.YEARS] = times[row], times[row] - times[row + 1]
+            table[row, scheme.LENGTH], passed, row = reached - passed, reached, row + 1
+    return table, times
 
 
 def _turns(problem: Problem, others: set[float]) -> set[float]:
@@ -213,6 +238,8 @@ def _graded(knots: Floats, lengths: Floats, events: Integers) -> tuple[tuple[Flo
 
     Steps start short, since the event's kink spreads as √time. They end short too, which settles an exercise boundary.
     """
+    if events.size == 1:
+        return (np.zeros(1), np.full(1, _ARC)), np.ones(1)
     total = lengths.sum()
     spans = np.maximum((knots[:-1] - knots[1:]) / knots[0] + (lengths / total if total else 0.0), 1e-100) / 2
     stretches = (events > 0).cumsum() - 1

@@ -127,7 +127,12 @@ class EarlyValues(GridValues):
 
     def _sketch(self, entries: Integers, allowed: Floats) -> Integers:
         """Settle what three small grids and fixed shares can, with no solves for checks. Returns the other entries."""
-        size, few, query, here = self._first, few_states(self._first), self._query(()), np.ones((1, entries.size))
+        size, few, query, here = (
+            self._first,
+            few_states(self._mesh, self._first),
+            self._query(()),
+            np.ones((1, entries.size)),
+        )
         fine, wide, plain = (self._readings(query, entries, here, np.full(entries.size, each)) for each in _SKETCHED)
         plain = [each._replace(rules=each.rules.european) for each in plain]
         grids = few.down(1), few, size.down(1)
@@ -206,6 +211,9 @@ class EarlyValues(GridValues):
 
     def _edges(self, size: Size, entries: Integers) -> Floats:
         """They combine as the values do. Where a grid finds none, the one that knows best is taken alone."""
+
+        if not self._problem.is_netted and len(size.states) == 1:
+            return self._solves.backward(size, self._problem.rules).edges[:, None] * self._strikes[entries]
 
         def on(grid: Size, spacings: Floats) -> Floats:
             total = np.zeros((2, entries.size))

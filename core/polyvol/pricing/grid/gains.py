@@ -33,6 +33,8 @@ class Gains(NamedTuple):
 
     @classmethod
     def of(cls, market: Market, sign: float, strikes: Floats, maturity: float, chances: list[float] | None) -> "Gains":
+        if chances is None and sign < 0 and not market.escrow.times and (interest := 1 - market.discount(maturity)) > 0:
+            return cls(np.zeros((1, 1)), interest * strikes[None])  # today's c is positive, so the rest is not needed
         if chances is None:
             escrow, paid = market.escrow, market.escrow.paid_by(maturity)
             eves = [max(time - EVE, 0.0) for time in escrow.earliest[:paid]]

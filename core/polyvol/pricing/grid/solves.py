@@ -43,7 +43,8 @@ class Solves:
         return self._solver(move).timeline
 
     def backward(self, size: Size, rules: Rules, move: Move = NO_MOVE) -> Solve:
-        return self._get((size, rules, move), lambda: self._solver(move).solve(size, rules))
+        """`NO_MOVE` itself is left out of the key, which then hashes several times as fast."""
+        return self._get((size, rules, move is NO_MOVE or move), lambda: self._solver(move).solve(size, rules))
 
     def forward(self, size: Size, rules: Rules, move: Move, point: float, probe: Floats) -> Weights:
         key = size, rules, move, point, probe.tobytes()
