@@ -15,6 +15,7 @@ _PER_POSITION, _PER_FORMULA, _PER_MOVE = 2e-3, 5e-5, 50.0  # a further strike, B
 _TODAY = 3  # prices, for the sake of their Greeks
 _AT_ONCE = 25_000  # Europeans; the arrays of more would not stay in the processor's cache
 _PIECE = 1_000  # long beside sending a piece to a worker, and short beside a deadline
+_PIECE_OF_MODEL = 4 * _PIECE  # each worker that gets a part of one scenario must move the model again
 
 
 @dataclass
@@ -35,7 +36,7 @@ def count_work(lots: Sequence[Lot], scenarios: int, tenors: int, basis: str) -> 
 
 def pieces_for_today(lots: Mapping[Names, list[Lot]]) -> Iterator[Piece]:
     for names, own in lots.items():
-        for some, cost in _in_pieces(own, _TODAY):
+        for some, cost in _in_pieces(own, _TODAY, _PIECE):
             yield Piece(names, some, [], cost)
 
 
@@ -59,7 +60,7 @@ def pieces_for_scenarios(
     others = {names: [lot for lot in own if not has_formula(lot, basis)] for names, own in lots.items()}
     for (names, _), alike in by_model.items():
         # Those after the first mostly find their solutions in the cache.
-        for part, cost in _in_pieces(others[names], 1 + (len(alike) - 1) / 10):
+        for part, cost in _in_pieces(others[names], 1 + (len(alike) - 1) / 10, _PIECE_OF_MODEL):
             yield Piece(names, part, alike, cost)
 
 
@@ -72,7 +73,7 @@ def _cost(lot: Lot) -> float:
     return _PER_LOT["series" if lot.contract is None else lot.contract.engine] + _PER_POSITION * lot.places.size
 
 
-def _in_pieces(lots: Iterable[Lot], repeats: float) -> Iterator[tuple[list[Lot], float]]:
+def _in_pieces(lots: Iterable[Lot], repeats: float, size: float) -> Iterator[tuple[list[Lot], float]]:
     """Lots that end together share their expansions, so those are parted only if they are many."""
     by_end: dict[Hashable, list[Lot]] = {}
     for lot in lots:
@@ -83,7 +84,7 @@ def _in_pieces(lots: Iterable[Lot], repeats: float) -> Iterator[tuple[list[Lot],
         for lot in together:
             some.append(lot)
             cost += repeats * _cost(lot)
-            if cost > (_PIECE if lot is together[-1] else 2 * _PIECE):
+            if cost > (size if lot is together[-1] else 2 * size):
                 yield some, cost
                 some, cost = [], 0.0
     if some:

@@ -145,6 +145,9 @@ class RiskRun:
             converged, warnings = False, [stopped, *warnings]
         if self._tenors and options.basis == "model":
             warnings.append(_TENORS_IN_MODEL)
+        if len(times := {each.market.valuation_time for each in self._assets.values()} - {None}) > 1:
+            message = f"The markets have {len(times)} different valuation times. Each is taken as now."
+            warnings.append(Notice("valuation_times_differ", message))
         underlyings = totals.underlyings(today, options.greeks, len(self._tenors))
         value = sum(each.value for each in underlyings.values())
         positions = totals.positions([valued for _, valued in today], options.greeks)

@@ -7,6 +7,7 @@ import pytest
 
 import polyvol as pv
 from polyvol.contracts import CONTRACTS
+from polyvol.contracts.ageing import Passage
 from tests.core.portfolio.books import DATED, FLAT, MARKET, PRICER, RATE, VOL, black_scholes, european, held, risk_of
 
 DAYS = 73  # a fifth of a year
@@ -28,8 +29,12 @@ def barrier(**terms):
     return pv.Barrier(**{"maturity": 0.5, "lower": 90, **PUT, **terms})
 
 
-def test_every_contract_can_age():
-    assert all(callable(kind.aged) for kind in (*CONTRACTS.values(), pv.PathPayoff))
+@pytest.mark.parametrize("kind", [kind for kind in CONTRACTS.values() if kind.assets != "several"])
+def test_no_move_and_no_time_leave_every_contract_its_price(kind):
+    contract = kind(**{name: term.example for name, term in kind.terms().items() if term.example is not None})
+    left, paid, units = contract.aged(Passage(MARKET, MARKET.spot, MARKET.spot))
+    before, after = (PRICER.price(FLAT, MARKET, each, tolerance=1e-2).price for each in (contract, left))
+    assert units * after + paid == pytest.approx(before, abs=1e-9)
 
 
 @pytest.mark.parametrize("basis", ["model", "sticky_strike"])

@@ -174,6 +174,11 @@ def test_every_total_names_a_position_that_did_not_converge():
         assert [(each.code, "rough" in each.message) for each in total.warnings] == [("not_converged", True)]
 
 
+def test_markets_of_different_days_are_flagged():
+    assets = {day: pv.Asset(HESTON, replace(MARKET, valuation_time=day)) for day in ("2026-01-14", "2026-01-15")}
+    assert [each.code for each in pv.risk(assets, []).warnings] == ["valuation_times_differ"]
+
+
 def test_a_position_may_fail_in_one_scenario():
     market = replace(MARKET, dividends=[pv.Dividend(time=1.0, amount=5.0)])
     thin = held(european("put", 5, maturity=0.5, forward=6), id="thin")
