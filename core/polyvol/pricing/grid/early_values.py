@@ -85,7 +85,7 @@ class EarlyValues(GridValues):
         return logs > stretching.low if self._problem.rules.sign > 0 else logs < stretching.high
 
     def settle(self, entries: Integers, allowed: Floats) -> None:
-        if self._setting.is_sketch and self._first.level == 1:
+        if self._setting.is_sketch and self._mesh.is_controlled and self._first.level == 1:
             escrow, maturity = self._problem.escrow, self._problem.maturity
             paid = escrow.remaining[0] - escrow.remaining[escrow.paid_by(maturity)]
             is_small = paid <= _SKETCHED_DIVIDENDS * math.sqrt(maturity) * self._strikes[entries]
