@@ -18,7 +18,7 @@ from polyvol.expansions.monte_carlo.expansion import SimulatedLaw
 from polyvol.lazy import cached_property
 from polyvol.models import Process
 from polyvol.moves import Effort, Estimate, Move
-from polyvol.pricing.law_changes import Change, LawChanges
+from polyvol.pricing.law_changes import Change, LawChanges, rows_of, summed
 from polyvol.pricing.payoff_values import PayoffValues
 from polyvol.pricing.setting import Setting
 
@@ -37,15 +37,21 @@ class ClaimDerivatives:
 
     def __init__(self, setting: Setting, contract: Contract, values: PayoffValues, changes: LawChanges) -> None:
         self._setting, self._contract, self._values, self._changes = setting, contract, values, changes
+        self._is_simulated = isinstance(values.expansion, SimulatedLaw)
+        self._by_row: dict[tuple[int, ...], Floats] = {}
 
     def along(self, moves: Sequence[Move], effort: Effort) -> Estimate:
         values, errors, can_refine = self._once(moves[0], effort) if len(moves) == 1 else self._twice(*moves, effort)
         claim, contract = self._values.claim, self._contract
-        if isinstance(self._values.expansion, SimulatedLaw):
+        if self._is_simulated:
             errors = errors + self._errors_in_market(moves)
         if not isinstance(errors, float):
             errors = scaled(errors, claim, contract)
         return Estimate(scaled(values, claim, contract), errors, can_refine)
+
+    def in_rows(self, rows: list[int]) -> Floats:
+        """A series' derivatives in many parameters at once, which is far quicker than one by one."""
+        return scaled(self._values.payoff_tangents(self._changes.tangents, rows), self._values.claim, self._contract)
 
     def _once(self, move: Move, effort: Effort) -> Estimate:
         if not move.moves_market:
@@ -55,6 +61,8 @@ class ClaimDerivatives:
         market = self._in_market(amount, strikes, shift)
         if delay and self._motion.accrues:
             market -= delay * variance_today(self._setting.process) * (self._values.per_shift() - self._slope)
+        if not (self._is_simulated or abs(tilt) > _NO_TILT) and (delay or move.parameters):
+            return Estimate(market + self._by_tangents(*rows_of(move, delay), 0))
         found = Estimate(market)
         if delay or move.parameters:
             found = found.plus(self._in_law((Move(delay=delay, parameters=move.parameters),), effort))
@@ -75,10 +83,18 @@ class ClaimDerivatives:
 
     def _in_law(self, moves: tuple[Move, ...], effort: Effort, derivative: int = 0) -> Estimate:
         """The derivative of f or f′ as the law moves."""
+        if len(moves) == 1 and not (self._is_simulated or moves[0].moves_market):
+            return Estimate(self._by_tangents(*moves[0].rows(), derivative))
         change = self._change(moves, effort, derivative)
         values = change.summed(self._values.payoff_tangents(change.tangents, change.rows, derivative))
         errors = self._values.payoff_errors(change.errors, derivative) if change.errors else 0.0
         return Estimate(values, errors, change.can_refine)
+
+    def _by_tangents(self, rows: list[int], weights: list[float], derivative: int) -> Floats:
+        key = derivative, *rows  # vega, vanna and volga share theirs
+        if key not in self._by_row:
+            self._by_row[key] = self._values.payoff_tangents(self._changes.tangents, rows, derivative)
+        return summed(weights, self._by_row[key])
 
     def _change(self, moves: tuple[Move, ...], effort: Effort, derivative: int) -> Change:
         claim = self._values.claim

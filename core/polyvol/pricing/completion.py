@@ -11,6 +11,7 @@ from polyvol.contracts import AnyContract, MultiAssetOption
 from polyvol.errors import PricingError
 from polyvol.expansions.moments import integrated_variance_statistics
 from polyvol.moves import Effort
+from polyvol.pricing.claim_derivatives import ClaimDerivatives
 from polyvol.pricing.greeks import (
     GREEKS,
     HARMLESS_MISS,
@@ -68,6 +69,10 @@ def complete(
                 result.greeks[name] = np.array([judge.greek(basis, name, greek.of(n), n, unit) for n in assets])
             else:
                 result.greeks[name] = judge.greek(basis, name, greek, 0, unit)
+        if sensitivities and in_model and type(in_model.derivatives) is ClaimDerivatives:  # taken at its word
+            rows = in_model.derivatives.in_rows([options.process.names[name] for name in sensitivities])
+            if np.isfinite(rows).all():
+                result.sensitivities, sensitivities = dict(zip(sensitivities, rows, strict=True)), ()
         for name in sensitivities:
             assert in_model
             move = setting.move_of(name)

@@ -38,10 +38,20 @@ class Change(NamedTuple):
         return float(self.summed(self.tangents.mean[list(self.rows)]))
 
     def summed(self, by_row: Floats) -> Floats:
-        if len(self.rows) == 1:
-            return self.weights[0] * by_row[0]
-        # Row by row: the last bits of a matrix product, or of a sum, would vary with the other strikes.
-        return (by_row.T * self.weights).T.cumsum(axis=0)[-1]
+        return summed(self.weights, by_row)
+
+
+def summed(weights: Sequence[float], by_row: Floats) -> Floats:
+    if len(weights) == 1:
+        return weights[0] * by_row[0]
+    # Row by row: the last bits of a matrix product, or of a sum, would vary with the other strikes.
+    return (by_row.T * weights).T.cumsum(axis=0)[-1]
+
+
+def rows_of(move: Move, delay: float) -> tuple[list[int], list[float]]:
+    """The rows of a series' `Tangents` that make up a delay and a move's parameters, and their weights."""
+    rows, weights = move.rows()
+    return ([*rows, TIME], [*weights, delay]) if delay else (rows, weights)
 
 
 class LawChanges:
@@ -60,19 +70,14 @@ class LawChanges:
             return Change(found, (0,), (1.0,), found.errors, can_refine)
         if len(moves) == 2:
             return self._twice(*moves, level)
-        move = moves[0]
-        rows, weights = move.rows() if move.parameters else ([], [])
-        if move.delay:
-            rows, weights = [*rows, TIME], [*weights, move.delay]
-        if move.rate:
-            rows, weights = [*rows, TILT], [*weights, move.rate]
-        return Change(self._tangents, rows, weights)
+        rows, weights = rows_of(move := moves[0], move.delay)
+        return Change(self.tangents, [*rows, TILT], [*weights, move.rate])
 
     def _twice(self, first: Move, second: Move, level: int) -> Change:
         """The tangents have this along the process's heading. Any other pair of moves takes new expansions."""
         setting, process = self._setting, self._recipe.process
         if (one := along_heading(first, process)) and (other := along_heading(second, process)):
-            return Change(self._tangents, (CURVATURE,), (one * other,))
+            return Change(self.tangents, (CURVATURE,), (one * other,))
         weights, points = zip(*small_stencil(process, (first, second)), strict=True)
         tolerance = max(min(self._recipe.tolerance, _REBUILT_TOLERANCE) / 10**level, TOLERANCE.low)
         recipes = [self._recipe._replace(process=point.process(process), tolerance=tolerance) for point in points]
@@ -84,7 +89,7 @@ class LawChanges:
         return Change(laws, range(len(weights)), weights, errors, tolerance > TOLERANCE.low)
 
     @cached_property
-    def _tangents(self) -> Tangents:
+    def tangents(self) -> Tangents:
         return self._setting.tangents(self._recipe, self._law, self._key)
 
     @cached_property

@@ -4,8 +4,9 @@ A series that meets the default tolerance has derivatives well within their prec
 that), and is taken at its word. Any other is replaced by one that does, or is held against a second opinion.
 """
 
+import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from polyvol.expansions.cosine.atoms import PeakedExpansion
 from polyvol.expansions.cosine.expansion import CosineExpansion
 from polyvol.expansions.monte_carlo.expansion import SimulatedLaw
 from polyvol.expansions.polynomial import PolynomialExpansion, has_sound_tangents
-from polyvol.expansions.underlying import ArithmeticMean
+from polyvol.expansions.underlying import ArithmeticMean, IntegratedVariance
 from polyvol.moves import Derivatives, Effort, Estimate, Move
 from polyvol.pricing.law_changes import LawChanges
 from polyvol.pricing.selection import Recipe
@@ -22,32 +23,49 @@ from polyvol.pricing.setting import DEFAULT_OPTIONS, Setting
 
 SOUND_TOLERANCE = 1e-4
 _TIGHTER = 3.0  # a simulation's tolerance, from one level of effort to the next
+_LAWS_SHARE = 0.4  # of a derivative's error, that a simulated law's own may take
+_SERIES_TIGHTER, _TIGHTEST = 30.0, 1e-8  # the same step for a series, and where it ends
+_LEFT_BY_TIGHTENING = 0.3  # of the change in a derivative
 _PER_PRICE_ERROR = 5.0  # a derivative's relative error over the price's, where a series falls short of its tolerance
 
-Make = Callable[[Law, LawChanges], Derivatives]  # a contract's derivatives, from a law and its changes
+
+class Reading(NamedTuple):
+    """How a contract reads its law."""
+
+    make: Callable[[Law, LawChanges], Derivatives]  # its derivatives, from a law and its changes
+    amount: float  # by which it multiplies the puts
+    is_digital: bool = False
 
 
-def checked(setting: Setting, recipe: Recipe, law: Law, make: Make) -> Derivatives:
-    """The derivatives that `make` gives, with errors that hold."""
+def checked(setting: Setting, recipe: Recipe, law: Law, reading: Reading) -> Derivatives:
+    """The contract's derivatives, with errors that hold."""
     if isinstance(law, SimulatedLaw):
-        return _Resimulated(setting, recipe, law, LawChanges(setting, recipe, law), make)
+        return _Resimulated(setting, recipe, law, LawChanges(setting, recipe, law), reading)
     if recipe.method == "polynomial" and isinstance(law, PolynomialExpansion):  # a named method is never swapped
-        own = make(law, LawChanges(setting, recipe, law))
+        own = reading.make(law, LawChanges(setting, recipe, law))
         if has_sound_tangents(law, recipe.process):
             return own
         method = "monte_carlo" if isinstance(recipe.underlying, ArithmeticMean) else "cosine"
         other = recipe._replace(method=method, polynomial=DEFAULT_OPTIONS)
-        return Compared(own, checked(setting, other, setting.expansion(other)[0], make))
+        return Compared(own, checked(setting, other, setting.expansion(other)[0], reading))
     if recipe.tolerance > SOUND_TOLERANCE and not recipe.mean_only:
         recipe = recipe._replace(tolerance=SOUND_TOLERANCE)
         law = setting.expansion(recipe)[0]
-    own = make(law, LawChanges(setting, recipe, law))
+    own = _of_series(setting, recipe, law, reading)
+    is_delicate = reading.is_digital or isinstance(recipe.underlying, IntegratedVariance)
+    if is_delicate and isinstance(law, CosineExpansion) and not isinstance(own, Compared):
+        return _Tightened(setting, recipe, own, reading)
+    return own
+
+
+def _of_series(setting: Setting, recipe: Recipe, law: Law, reading: Reading) -> Derivatives:
+    own = reading.make(law, LawChanges(setting, recipe, law))
     if not (isinstance(law, CosineExpansion | PeakedExpansion) and law.falls_short(SOUND_TOLERANCE)):
         return own
     rougher = law.rougher()
     (put,), (error,) = law.puts(np.array([law.mean]))
     doubt = _PER_PRICE_ERROR * error / max(put, error, 1e-300)
-    return Compared(own, make(rougher, LawChanges(setting, recipe, rougher, "rougher")), doubt)
+    return Compared(own, reading.make(rougher, LawChanges(setting, recipe, rougher, "rougher")), doubt)
 
 
 class Compared(NamedTuple):
@@ -63,26 +81,47 @@ class Compared(NamedTuple):
         return Estimate(values, np.abs(values - other) + errors + self.doubt * np.abs(values), can_refine)
 
 
-class _Resimulated(NamedTuple):
-    """The changes refine themselves. Delta and gamma come from the law, and so take a tighter tolerance."""
+class _Tightened(NamedTuple):
+    """The vanna and volga of a digital, or of a contract on variance, turn on terms that the price can spare."""
 
     setting: Setting
     recipe: Recipe
-    law: Law
-    changes: LawChanges
-    make: Make
+    own: Derivatives
+    reading: Reading
 
     def along(self, moves: Sequence[Move], effort: Effort) -> Estimate:
-        law, recipe = self.law, self.recipe
-        in_spot = all(move.spot for move in moves)
+        found, recipe = self.own.along(moves, effort), self.recipe
+        if len(moves) == 1 or not any(move.parameters for move in moves):
+            return found
+        for _ in range(effort.level + 1):
+            if recipe.tolerance > _TIGHTEST:
+                recipe, last = recipe._replace(tolerance=recipe.tolerance / _SERIES_TIGHTER), found.values
+                tighter = _of_series(self.setting, recipe, self.setting.expansion(recipe)[0], self.reading)
+                found = tighter.along(moves, effort)
+                found = found._replace(errors=found.errors + _LEFT_BY_TIGHTENING * np.abs(found.values - last))
+        return found._replace(can_refine=found.can_refine or recipe.tolerance > _TIGHTEST)
+
+
+class _Resimulated(NamedTuple):
+    """The changes refine themselves. What the market does comes from the law, which takes a tighter tolerance."""
+
+    setting: Setting
+    recipe: Recipe
+    law: SimulatedLaw
+    changes: LawChanges
+    reading: Reading
+
+    def along(self, moves: Sequence[Move], effort: Effort) -> Estimate:
+        law, recipe, (make, amount, is_digital) = self.law, self.recipe, self.reading
+        years = recipe.underlying.maturity
+        size = amount * math.prod(abs(move.spot) + years * abs(move.rate - move.dividend_yield) for move in moves)
 
         def can_tighten() -> bool:
-            is_loose = recipe.tolerance > SOUND_TOLERANCE and any(move.moves_market for move in moves)
-            return isinstance(law, SimulatedLaw) and law.has_work_left and (in_spot or is_loose)
+            return size * law.errors[len(moves) + is_digital].max() > _LAWS_SHARE * effort.enough and law.has_work_left
 
         for _ in range(effort.level):
             if can_tighten():
                 recipe = recipe._replace(tolerance=recipe.tolerance / _TIGHTER)
-                law = self.setting.expansion(recipe)[0]
-        found = self.make(law, self.changes).along(moves, effort)
+                law = cast(SimulatedLaw, self.setting.expansion(recipe)[0])
+        found = make(law, self.changes).along(moves, effort)
         return found._replace(can_refine=found.can_refine or can_tighten())

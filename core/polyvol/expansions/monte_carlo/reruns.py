@@ -44,6 +44,7 @@ Cached = Callable[[Hashable, Callable[[], Any]], Any]
 _BUMPS = Bumps(slope=0.2, curvature=0.4, is_rough=True)
 _WIDEST = 0.8  # share of a move's unit, unless the price is nearly linear along it
 _WIDEST_LINEAR, _LONGEST_DELAY = 25.0, 0.15  # the same if it is, and a delay's share of the maturity
+_MANY = 10  # parameters in one move
 _PINNED = 0.1  # of the usual step, for one that leaves the model's range
 # In units of WORK, for all the assets' Greeks of one kind, and for all the sensitivities. None has more than 1.
 _GREEK_WORK, _SENSITIVITIES_WORK = 2, 6
@@ -227,7 +228,7 @@ class Reruns:
                 growth = np.abs(changes) @ np.abs(integrated_variance_mean_tangents(process, maturity)[rows])
                 mean = integrated_variance_statistics(process, maturity).mean
                 widest = min(mean / max(growth * rules.unit(move), 1e-300), _WIDEST_LINEAR)
-        usual = (share for share in (_WIDEST / 2, _WIDEST) if share > _first_share([moves]))
+        usual = (_WIDEST,) if _first_share([moves]) < _WIDEST else ()
         return *usual, *(float(share) for share in (widest / 4, widest) if share > 3 * _WIDEST)
 
     def _moved(self, schedule: Schedule, point: Move) -> Schedule:
@@ -295,7 +296,9 @@ class Reruns:
 
 def _first_share(wanted: Sequence[Moves]) -> float:
     first, *second = wanted[0]
-    return _WIDEST if second == [first] else _BUMPS.curvature if second else _BUMPS.slope
+    if second == [first] or len(first.parameters) > _MANY:  # whose unit is that of the one that moves the most
+        return _WIDEST
+    return _BUMPS.curvature if second else _BUMPS.slope
 
 
 def _stencil(rules: Stencils, moves: Moves, share: float) -> Stencil:

@@ -137,7 +137,7 @@ class MatchedBasis:
     def _derivatives(self) -> Derivatives:
         setting, processes = self._setting, tuple(matching.process for matching in self._matchings)
         options = self._flexible
-        if isinstance(self._contract, OnPath) or self._contract.engine == "grid":
+        if isinstance(self._contract, OnPath) or self._contract.engine != "series":
             options = options._replace(tolerance=max(options.tolerance, _ROUGH_TOLERANCE))
         if isinstance(setting, JointSetting):
             joint = setting.joint._replace(processes=processes)
