@@ -21,6 +21,7 @@ Stencil = tuple[tuple[float, Move], ...]  # a weight for the price after each mo
 Combine = Callable[[Stencil, Effort], Estimate]
 
 _SMALLEST_SIZE = 0.01  # a parameter nearer to 0, or a correlation nearer to ±1, moves as if it were this far
+_SMALLEST_RHO = 0.5  # the same for a model's own correlation, to which 0 is nothing special
 # The two ends of a difference, in steps. The first that is valid counts. A one-sided one keeps off the bound itself:
 # with no vol of vol, say, a simulation uses other random numbers.
 _CENTRAL = (-1.0, 1.0), (0.02, 1.0), (-1.0, -0.02)
@@ -134,8 +135,12 @@ class Differences(Stencils):
 
 @lru_cache(maxsize=_REMEMBERED)
 def _in_own_sizes(processes: tuple[Process, ...], parameters: Entries) -> float:
-    values = [list(process.model.values().values()) for process in processes]
-    return max((abs(x) / max(abs(values[asset][row]), _SMALLEST_SIZE) for asset, row, x in parameters), default=0.0)
+    values = [list(process.model.values().items()) for process in processes]
+
+    def size(name: str, value: float) -> float:
+        return max(abs(value), _SMALLEST_RHO if "rho" in name else _SMALLEST_SIZE)
+
+    return max((abs(x) / size(*values[asset][row]) for asset, row, x in parameters), default=0.0)
 
 
 @lru_cache(maxsize=_REMEMBERED)

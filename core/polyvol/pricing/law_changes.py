@@ -14,13 +14,14 @@ from polyvol.lazy import cached_property
 from polyvol.models import Process
 from polyvol.models.joint import Joint
 from polyvol.moves import Move
-from polyvol.moves.differences import Bumps, Spans, Stencil, Stencils
+from polyvol.moves.differences import Bumps, Spans, Stencil, Stencils, halved
 from polyvol.pricing.selection import Recipe
 from polyvol.pricing.setting import Setting
 from polyvol.validation import TOLERANCE
 
 # A second difference divides the prices' errors by the square of its step, so the step is wide and they are small.
 _BUMPS, _REBUILT_TOLERANCE = Bumps(slope=1e-4, curvature=0.1, is_rough=False), 1e-6
+_NARROWER, _MOST_LEVELS = 3.0, 2  # a step, from one level of effort to the next
 _NO_SPANS = Spans(1.0, 1.0, 1.0)  # only parameters are bumped
 
 
@@ -78,15 +79,19 @@ class LawChanges:
         setting, process = self._setting, self._recipe.process
         if (one := along_heading(first, process)) and (other := along_heading(second, process)):
             return Change(self.tangents, (CURVATURE,), (one * other,))
-        weights, points = zip(*small_stencil(process, (first, second)), strict=True)
+        wide = small_stencil(process, (first, second), 2 / _NARROWER**level)
+        narrow, _ = halved(wide, 2)
         tolerance = max(min(self._recipe.tolerance, _REBUILT_TOLERANCE) / 10**level, TOLERANCE.low)
-        recipes = [self._recipe._replace(process=point.process(process), tolerance=tolerance) for point in points]
+        recipes = [self._recipe._replace(process=at.process(process), tolerance=tolerance) for _, at in narrow + wide]
         laws = _Laws([setting.expansion(recipe)[0] for recipe in recipes])
+        weights = [weight for weight, _ in narrow]
+        gap = np.array([*weights, *(-weight for weight, _ in wide)])
 
         def errors(strikes: Floats, derivative: int) -> Floats:
-            return np.abs(weights) @ np.array([law.puts(strikes, derivative)[1] for law in laws.each])
+            """The gap between the two widths shows the series' own errors too."""
+            return np.abs(summed(gap.tolist(), laws.puts(strikes, derivative, range(gap.size))))
 
-        return Change(laws, range(len(weights)), weights, errors, tolerance > TOLERANCE.low)
+        return Change(laws, range(len(weights)), weights, errors, level < _MOST_LEVELS)
 
     @cached_property
     def tangents(self) -> Tangents:
@@ -99,9 +104,9 @@ class LawChanges:
         return Reruns(self._law.setup, lambda key, build: setting.derived(recipe, key, build), setting.checkpoint)
 
 
-def small_stencil(process: Process, moves: Sequence[Move]) -> Stencil:
+def small_stencil(process: Process, moves: Sequence[Move], width: float = 1.0) -> Stencil:
     """For what is smooth and precise in the parameters."""
-    return Stencils(Joint((process,)), _NO_SPANS, _BUMPS).stencil(moves, _BUMPS.curvature)
+    return Stencils(Joint((process,)), _NO_SPANS, _BUMPS).stencil(moves, width * _BUMPS.curvature)
 
 
 class _Laws(NamedTuple):

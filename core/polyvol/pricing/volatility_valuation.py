@@ -16,7 +16,7 @@ from polyvol.models import Composite, Process
 from polyvol.moves import Derivatives, Effort, Estimate, Move
 from polyvol.pricing.claim_derivatives import variance_today
 from polyvol.pricing.claim_valuation import NO_SERIES
-from polyvol.pricing.law_changes import LawChanges, along_heading, small_stencil
+from polyvol.pricing.law_changes import LawChanges, small_stencil
 from polyvol.pricing.law_checks import Reading, checked
 from polyvol.pricing.result import Result
 from polyvol.pricing.setting import Setting
@@ -122,7 +122,7 @@ class _SwapDerivatives(NamedTuple):
     def _rest_of_second(self, moves: Sequence[Move], in_law: Sequence[Move], effort: Effort) -> float:
         """The terms of Leibniz's rule that have the jumps in them, and what the puts of a certain U leave out."""
         root, law, total = self.root, self.law, 0.0
-        if isinstance(law, PointMass) and all(move and along_heading(move, law.process) for move in in_law):
+        if isinstance(law, PointMass) and all(in_law):
             total += math.prod(self.changes.along((move,), 0, 0.0).mean for move in in_law) * root.curvature_at_mean()
         in_jumps = [bool(root.along_jumps(*move.rows())) for move in moves]
         for one, other in ((0, 1), (1, 0)):

@@ -141,6 +141,7 @@ class MatchedBasis:
             options = options._replace(tolerance=max(options.tolerance, _ROUGH_TOLERANCE))
         if isinstance(setting, JointSetting):
             joint = setting.joint._replace(processes=processes)
+            options = options._replace(method="monte_carlo")  # the series would pay for every parameter that moves
             flexible = JointSetting(options, joint, setting.markets, setting.discounting)
             valuation = joint_valuation_for(flexible, self._contract)
         else:
