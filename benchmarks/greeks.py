@@ -1,6 +1,5 @@
-"""What sticky Greeks cost beside the model's own; and, with `python -m benchmarks.greeks FIT...`, what they come to."""
+"""What sticky Greeks cost beside the model's own."""
 
-import sys
 from collections.abc import Callable
 from pathlib import Path
 
@@ -46,17 +45,5 @@ def run() -> bool:
     return all(met)
 
 
-def compare(files: list[str]) -> None:
-    """Vega and delta of nine-month contracts in saved fits, on a spot of 100."""
-    for file in files:
-        fit, cells = pv.load(file), []
-        for name, contract in list(contracts(fit.market.spot, 0.75).items())[:4]:
-            found = pv.Pricer().price(fit.model, fit.market, contract, greeks=["vega", "delta"], basis="sticky_strike")
-            unit = 1.0 if name == "Variance swap" else 100 / fit.market.spot
-            vega, delta = unit * found.greeks["vega"][0], unit * found.greeks["delta"][0] * fit.market.spot / 100
-            cells.append(f"{name} {vega:.3g}, {delta:.3g}{'*' * bool(found.warnings)}")
-        print(Path(file).stem, *cells, sep=" | ")
-
-
 if __name__ == "__main__":
-    compare(sys.argv[1:]) if sys.argv[1:] else run()
+    run()
