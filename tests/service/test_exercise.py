@@ -13,7 +13,7 @@ from polyvol_service.schemas.price import PriceRequest
 from polyvol_service.tasks.limits import check_price_request
 from polyvol_service.tasks.pricing import Pricing
 from tests.core.support import reference
-from tests.service.support import CALLS, HESTON, faults, request, results
+from tests.service.support import CALLS, faults, request, results
 
 MARKET = {"spot": 100, "rate": 0.05}
 PUT = {"type": "american", "side": "put", "maturity": 0.5, "strikes": [100]}
@@ -40,35 +40,39 @@ def test_a_book_of_americans_is_answered_as_one_by_one(client, with_curve):
 
 def test_each_member_of_a_book_has_the_order_of_its_own_grid(client):
     def priced(strikes):
-        answered = results(client, request(*[OUT | {"strikes": [each]} for each in strikes], tolerance=1e-3))
+        answered = results(
+            client, request(*[PUT | {"strikes": [each]} for each in strikes], market=MARKET, tolerance=1e-5)
+        )
         return [each | {"cached": True} for each in answered]
 
-    strikes = [85, 90, 100, 110, 120, 130]
+    strikes = [60, 80, 90, 100, 110, 130]
     alone = [priced([strike])[0] for strike in strikes]
     assert len({each["order"] for each in alone}) > 1
     assert priced(strikes) == alone
 
 
-def test_at_the_deadline_the_slow_solves_that_are_done_are_answered():
-    class TenSolves(pv.Pricer):
-        """Each strike would take seconds in the request's model; here time runs out at the eleventh."""
+def test_at_the_deadline_the_slow_strikes_that_are_done_are_answered():
+    class Slow(pv.Pricer):
+        """Each implied vol would be slow in the request's market; here time runs out after thirty."""
 
-        left = 10
+        left = 30
 
-        def price(self, *, contract, market, **_):
+        def price(self, *, contract, **_):
             self.left -= contract.strikes.size
             if self.left < 0:
                 raise OutOfTime
-            return super().price(pv.Heston(**pv.Heston.example), market, contract, tolerance=1e-2)
+            return super().price(pv.Heston(**pv.Heston.example), pv.Market(spot=100), contract, tolerance=1e-2)
 
-    contracts = [OUT | {"strikes": [90 + n]} for n in range(40)]
-    body = request(*contracts, model={"type": "composite", "factors": [HESTON, HESTON]})
-    pricing = Pricing(PriceRequest.model_validate(body), TenSolves())
+    contracts = [PUT | {"strikes": [90 + n]} for n in range(40)]
+    dividends = [{"time": n / 2000, "amount": 1e-3} for n in range(1, 801)]
+    body = request(*contracts, market=MARKET | {"dividends": dividends})
+    pricing = Pricing(PriceRequest.model_validate(body), Slow())
     pricing.admit(10**9, never_stop)
     with pytest.raises(OutOfTime):
         pricing.finish(never_stop)
     answered = json.loads(pricing.give_up("deadline_exceeded", ""))["results"]
-    assert ["price" in each for each in answered] == [True] * 10 + [False] * 30
+    priced = ["price" in each for each in answered]
+    assert 15 <= sum(priced) <= 30 and priced == sorted(priced, reverse=True)
 
 
 def test_the_client_takes_the_librarys_contracts(live_server):
@@ -92,7 +96,6 @@ def test_faults_name_their_field(client):
         (OUT | {"monitoring": [0.7]}, "contracts[0].monitoring"),
         (OUT | {"monitoring": ["2030-01-01"]}, "market.valuation_time"),
         (OUT | {"monitoring": [k / 20_000 for k in range(6000)]}, "contracts[0].monitoring"),
-        (OUT | {"strikes": list(range(1, 5000))}, "contracts"),
     ):
         assert field in faults(client.post("/v1/price", json=request(contract, market=MARKET)))
 

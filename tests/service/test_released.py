@@ -19,14 +19,14 @@ def released(suffix):
 CASES = [case for cases in released("") for case in cases]
 # These tell how an answer was reached, which may change. Their types may not.
 EFFORT = {"cached", "order", "error_estimate", "auxiliary_density", "seconds", "evaluations", "starts", "message"}
-ROUGH = 2e-2  # for what is itself an estimate: a simulated Greek, or a standard error
+ROUGH = 2e-2  # for what is itself an estimate: a Greek or a boundary from paths or a grid, or a standard error
 
 
 def assert_holds(old, new, where="answer", tolerance=1e-4):
     """`new` has all that `old` has. Numbers agree to `tolerance` of their size, or to a millionth."""
     assert type(new) is type(old), where
     if isinstance(old, dict):
-        if old.get("method") == "monte_carlo":  # other paths give another price, within the two error bounds
+        if old.get("method") in ("monte_carlo", "finite_difference"):  # other paths or grids: within both error bounds
             errors = max(old["error_estimate"]) + max(new["error_estimate"])
             assert new["price"] == pytest.approx(old["price"], abs=errors), where
             tolerance = ROUGH

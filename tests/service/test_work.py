@@ -6,7 +6,6 @@ import pytest
 
 import polyvol as pv
 from polyvol.checkpoint import never_stop
-from polyvol_service.runtime.settings import Settings
 from polyvol_service.schemas.price import PriceRequest
 from polyvol_service.schemas.problems import Problem
 from polyvol_service.tasks.pricing import Pricing
@@ -45,15 +44,15 @@ def test_long_work_goes_straight_to_the_heavy_lane():
 
 
 def test_what_a_refusal_suggests_fits_and_a_little_more_does_not():
-    notes = [NOTE | {"coupon": 0.001 * n} for n in range(1, 41)]
-    options = {"greeks": ["vega", "theta"], "limit": int(50 * work(NOTE).units)}
+    asians = [ASIAN | {"fixings": [0.5, 1 + n / 1000]} for n in range(40)]
+    options = {"greeks": ["vega"], "model": TWO_FACTORS, "limit": int(60 * work(asians[0], model=TWO_FACTORS).units)}
     with pytest.raises(Problem) as refusal:
-        work(*notes, **options)
+        work(*asians, **options)
     message = refusal.value.detail
     count, tolerance = int(re.search(r"first (\d+) ", message)[1]), float(re.search(r"` of ([\d.]+)", message)[1])
     assert "without `greeks`" in message
-    work(*notes[:count], **options), work(*notes, tolerance=tolerance, **options)
-    for contracts, changes in ((notes[: count + 1], {}), (notes, {"tolerance": tolerance / 2.5})):
+    work(*asians[:count], **options), work(*asians, tolerance=tolerance, **options)
+    for contracts, changes in ((asians[: count + 1], {}), (asians, {"tolerance": tolerance / 2.5})):
         with pytest.raises(Problem, match="POLYVOL_MAX_WORK"):
             work(*contracts, **options, **changes)
 
@@ -66,7 +65,7 @@ def test_a_refusal_of_one_long_strip_says_how_many_strikes_fit():
 
 
 def test_a_book_far_past_the_limit_is_refused_before_any_pricing(make_client):
-    client, notes = make_client(), [NOTE | {"coupon": 1e-5 * n} for n in range(1, 10_000)]
+    client, notes = make_client(max_work=100_000), [NOTE | {"coupon": 1e-5 * n} for n in range(1, 1000)]
     message = faults(client.post("/v1/price", json=request(*notes)))["contracts"]
-    assert f"or more units of work, and the limit is {Settings().max_work:,}" in message and "would fit" in message
+    assert "or more units of work, and the limit is 100,000" in message and "would fit" in message
     assert client.app.state.service.pricer.cache_info().misses == 0

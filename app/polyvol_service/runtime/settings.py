@@ -81,7 +81,7 @@ class Settings(BaseSettings):
     max_positions: PositiveInt = 100_000
     max_underlyings: PositiveInt = 1_000
     max_scenarios: PositiveInt = 2_000
-    max_risk_work: PositiveInt = 10_000_000
+    max_risk_work: PositiveInt = 750_000_000
 
     quick_threads: PositiveInt = 4
     quick_queue: NonNegativeInt = 512

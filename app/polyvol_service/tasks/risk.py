@@ -1,5 +1,6 @@
 """From a risk request to its answer, by way of the library. The route and the command line both use it."""
 
+import math
 from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import Any
@@ -7,14 +8,15 @@ from typing import Any
 import polyvol as pv
 from polyvol.checkpoint import Checkpoint, never_stop
 from polyvol.portfolio.desk import Options
-from polyvol.portfolio.plan import count_work
+from polyvol.portfolio.plan import estimate_seconds
 from polyvol.portfolio.run import RiskRun
 from polyvol_service.runtime.settings import Settings
 from polyvol_service.schemas.problems import Fault, check_limit, invalid
 from polyvol_service.schemas.risk import RiskRequest
+from polyvol_service.tasks.work import UNITS_PER_SECOND
 from polyvol_service.web.encoding import encode
 
-_PER_NUMBER = 1  # unit of work for each entry of `by_position`, which bounds the size of the answer
+_PER_NUMBER = 75  # units of work for each entry of `by_position`, which bounds the size of the answer
 
 
 class RiskTask:
@@ -39,14 +41,13 @@ class RiskTask:
         if faults:
             raise invalid(faults)
         lots = list(portfolio.lots(firsts))
-        if limits:
-            work = count_work(lots, len(scenarios), len(request.tenors), request.basis)
-            work += _PER_NUMBER * request.by_position * len(portfolio) * len(scenarios)
-            check_limit(
-                "scenarios" if scenarios else "positions", work, limits.max_risk_work, "units of work", "max_risk_work"
-            )
         greeks = tuple(dict.fromkeys(request.greeks))
         options = Options(request.basis, request.tolerance, request.units, request.seed, greeks, request.by_position)
+        self.units = 0
+        if limits:
+            today, each = estimate_seconds(assets, lots, len(request.tenors), options, checkpoint)
+            per_scenario = UNITS_PER_SECOND * each + _PER_NUMBER * request.by_position * len(portfolio)
+            self.units = _checked_work(UNITS_PER_SECOND * today, per_scenario, request, limits.max_risk_work)
         self._run = RiskRun(assets, lots, portfolio.ids, request.tenors, scenarios, options, checkpoint)
 
     def finish(
@@ -76,6 +77,16 @@ def risk_json(risk: pv.Risk) -> bytes:
 
 def _present(entry: object) -> dict[str, Any]:
     return {name: value for name, value in vars(entry).items() if value is not None}
+
+
+def _checked_work(today: float, per_scenario: float, request: RiskRequest, limit: int) -> int:
+    """The units of work, or a 422 that says what would fit."""
+    units = math.ceil(today + per_scenario * len(request.scenarios))
+    field, advice = "positions", f"About {int(len(request.portfolio()) * limit / max(units, 1)):,} of them would fit"
+    if today < limit < units:
+        field, advice = "scenarios", f"It would fit with {int((limit - today) / per_scenario):,} of them"
+    check_limit(field, units, limit, "units of work", "max_risk_work", advice)
+    return units
 
 
 def _check_counts(request: RiskRequest, settings: Settings) -> None:

@@ -31,7 +31,7 @@ class Work:
             if self.units > enough:
                 break
             checkpoint()
-            shared, per_strike = estimator.cost(contract)
+            shared, per_strike = estimator.cost(contract, group.edges[-1] or 1)
             self.costs.append(Cost({key: shared[key] for key in shared.keys() - built}, per_strike))
             built.update(shared)
             self.units += UNITS_PER_SECOND * self.costs[-1].total(group.edges[-1] or 1)

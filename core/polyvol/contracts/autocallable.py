@@ -75,6 +75,7 @@ class Autocallable(Terms, OnPath):
     knocked_in: Annotated[bool, Term("flag", "Whether it has knocked in already")] = False
 
     type = "autocallable"
+    relative_cost = 2.5
     assets = "any"
     engine = "paths"
 

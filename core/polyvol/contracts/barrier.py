@@ -99,6 +99,7 @@ class Barrier(Barred):
     ] = 0.0
 
     type = "barrier"
+    relative_cost = 0.5
 
     def _once_hit(self, maturity: float) -> Aged:
         if self.knock == "out":
@@ -113,6 +114,7 @@ class Touch(Barred):
     pays: Annotated[Literal["on_hit", "at_expiry", "no_touch"], Term("choice", example="on_hit", labels=_TOUCHES)]
 
     type = "touch"
+    relative_cost = 0.2
 
     def _once_hit(self, maturity: float) -> Aged:
         if self.pays == "at_expiry":

@@ -39,6 +39,7 @@ class Cliquet(Terms, OnPath):
     accrued: Annotated[float, Term("ratio", "The sum of the past returns, each within its limits", range=SIGNED)] = 0.0
 
     type = "cliquet"
+    relative_cost = 13.0
     engine = "paths"
 
     def __post_init__(self) -> None:

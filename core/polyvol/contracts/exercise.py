@@ -62,6 +62,7 @@ class Bermudan(Exercisable):
     exercise: Annotated[Sequence[When], _EXERCISE]
 
     type = "bermudan"
+    relative_cost = 0.4
 
     @property
     def end(self) -> When:

@@ -39,6 +39,7 @@ class Lookback(Terms, OnPath):
     past_fixings: Annotated[ArrayLike, Term("price", "The prices already fixed, or just their extreme", "list")] = ()
 
     type = "lookback"
+    relative_cost = 13.0
     engine = "paths"
 
     @property

@@ -48,6 +48,7 @@ class MultiAssetOption(Expiring):
     strikes: Annotated[ArrayLike, Term("price", "Of any sign", shape="list", range=SIGNED, example=[50, 100])]
 
     engine = "paths"
+    relative_cost = 7.0
     assets = "several"
 
     def __post_init__(self) -> None:

@@ -115,6 +115,7 @@ class Terms(Declared, ABC):
 
     type: ClassVar[str]
     assets: ClassVar[Literal["one", "several", "any"]] = "one"
+    relative_cost: ClassVar[float] = 1.0  # beside an American on a grid, or an Asian on paths; see `pricing.cost`
 
     @property
     @abstractmethod

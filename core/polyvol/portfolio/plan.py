@@ -5,13 +5,18 @@ from dataclasses import dataclass
 from itertools import accumulate, groupby
 from typing import Any
 
+from polyvol.checkpoint import Checkpoint
+from polyvol.portfolio.desk import Options
 from polyvol.portfolio.europeans import has_formula
 from polyvol.portfolio.positions import Lot, Names
 from polyvol.portfolio.scenario import Shock
+from polyvol.pricing.cost import Estimator
+from polyvol.pricing.multi_asset import Asset
 
-# A unit of work is about a millisecond in a fitted model of two factors.
+_FORMULA_SECONDS, _GRID_SHARE = 5e-8, 0.25  # a scenario takes Black's formula, or a grid this cheap beside today's
+# Pieces are cut by a rougher count, which needs no model. A unit is about a millisecond.
 _PER_LOT = {"series": 1.0, "grid": 50.0, "paths": 200.0}
-_PER_POSITION, _PER_FORMULA, _PER_MOVE = 2e-3, 5e-5, 50.0  # a further strike, Black's formula, and a moved model
+_PER_POSITION, _PER_FORMULA = 2e-3, 5e-5  # a further strike, and Black's formula
 _TODAY = 3  # prices, for the sake of their Greeks
 _AT_ONCE = 25_000  # Europeans; the arrays of more would not stay in the processor's cache
 _PIECE = 1_000  # long beside sending a piece to a worker, and short beside a deadline
@@ -27,11 +32,27 @@ class Piece:
     found: Any = None
 
 
-def count_work(lots: Sequence[Lot], scenarios: int, tenors: int, basis: str) -> int:
-    """An upper estimate, which takes no time to make."""
-    moves = sum(map(len, {lot.names for lot in lots})) * _PER_MOVE
-    each = sum(_PER_FORMULA * lot.places.size if has_formula(lot, basis) else _cost(lot) for lot in lots)
-    return round((_TODAY + tenors) * sum(map(_cost, lots)) + scenarios * (moves + each))
+def estimate_seconds(
+    assets: Mapping[str, Asset], lots: Sequence[Lot], tenors: int, options: Options, checkpoint: Checkpoint
+) -> tuple[float, float]:
+    """The CPU time of today's values, and that of a scenario which shares no work with another."""
+    today: dict[Hashable, float] = {}
+    later: dict[Hashable, float] = {}
+    for lot in lots:
+        checkpoint()
+        size, place = lot.places.size, int(lot.places[0])
+        later[place] = _FORMULA_SECONDS * size
+        if lot.contract is None or not assets.keys() >= {*lot.names}:
+            continue
+        plain = Estimator([assets[name] for name in lot.names], options.tolerance)
+        greeks = plain._replace(greeks=options.greeks, sensitivities=2 * tenors, basis=options.basis)
+        cost = greeks.cost(lot.contract, size)
+        today |= {(lot.names, key): seconds for key, seconds in cost.shared.items()} | {place: cost.per_strike * size}
+        if not has_formula(lot, options.basis):
+            share = _GRID_SHARE if lot.contract.engine == "grid" else 1.0
+            later[place] = share * plain.cost(lot.contract, size).total(size)
+            later[lot.names] = cost.shared.get("smile", 0.0)
+    return sum(today.values()), sum(later.values())
 
 
 def pieces_for_today(lots: Mapping[Names, list[Lot]]) -> Iterator[Piece]:
