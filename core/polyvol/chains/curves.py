@@ -19,7 +19,7 @@ _LEAST_RATE_ERROR, _LEAST_DISCOUNT_ERROR = 5e-5, 1e-4  # prices on a grid of tic
 _SWING = 0.015  # a yield that differs by less from its neighbours is no swing
 _MOST_SLACK = 3e-4  # of a forward, however wide its quotes
 _UNSEEN_YIELD, _SHORT = 0.1, 0.1  # with no later expiries to go by: the widest yield, up to this many years
-_GROWTH = 1.5  # of one dividend over another
+_GROWTH, _LUMP = 1.5, 0.55  # of one dividend over another; and the years whose payout may all come at once
 QUARTER = 0.27  # years from one quarterly date to the next, at most
 _DIVIDEND_PASSES, _EXACT = 30, 1e-12
 
@@ -58,7 +58,7 @@ def in_step(today: Market, times: Floats, paid: Floats, slack: float = 0.0, *, p
     steps, spans = np.diff(paid[year]), np.diff(times[year])
     close = spans < (QUARTER * 2 / 3 if pays_cash else np.inf)
     usual = float(np.median(steps[close] / spans[close])) if close.any() else 0.0
-    lumps = pays_cash * _GROWTH * (steps - usual * spans) / np.maximum(spans / QUARTER, 1) * max(first / QUARTER, 1)
+    lumps = pays_cash * _GROWTH * (steps - usual * spans) / np.maximum(spans / _LUMP, 1) * max(first / QUARTER, 1)
     margin = slack + first * (_SWING if pays_cash and spans.sum() > QUARTER else _UNSEEN_YIELD)
     gap = paid[0] - usual * first
     if first > max(_SHORT, spans.sum() / 4) or lumps.min(initial=0) - margin <= gap <= lumps.max(initial=0) + margin:

@@ -70,6 +70,8 @@ def test_mids_beside_spreads_are_read_under_labels_with_a_currency():
     chain = read(table, **FX)
     assert [vol for years, _, vol in smile(chain) if years == 1] == [0.102, 0.095, 0.0925, 0.09, 0.0885, 0.088, 0.089]
     assert chain["dropped"] == []
+    noted = table.replace("Spread\n", "Spread,Source\n")
+    assert read(noted, **FX)["quotes"] == chain["quotes"]
     with pytest.raises(pv.InvalidInput, match="second currency"):
         read(table.replace("AAA,BBB", "BBB/AAA"), **FX)
 

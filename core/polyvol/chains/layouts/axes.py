@@ -34,7 +34,7 @@ def find_axes(header: Row, sample: list[Row], carried: Collection[str]) -> tuple
     if not named and (not is_dense or len(kinds) > 1 or any(map(side_of, header.cells)) or is_title):
         return None
     for labels in [*named[:2], across[0] - 1, across[-1] + 1]:
-        if labels < 0 or (role_of(header.at(labels)) in carried and role_of(header.at(labels)) != "time"):
+        if labels < 0 or header.at(labels) == UNUSED or role_of(header.at(labels)) in set(carried) - {"time"}:
             continue
         filled = [row for row in sample if _is_label(row.at(labels)) and any(is_number(row.at(at)) for at in across)]
         widest = max((sum(map(is_number, row.cells)) for row in filled), default=0)

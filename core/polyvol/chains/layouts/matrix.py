@@ -65,7 +65,7 @@ def _blocks(rows: list[Row]) -> Iterator[tuple[int, int]]:
 def _find(rows: list[Row], wanted: Mapping[str, str], findings: Findings) -> Matrix | None:
     for index, row in enumerate(rows[:HEADER_SEARCH_ROWS]):
         titles, body = rows[:index], rows[index + 1 :]
-        if body and (parts := _parts(body[0])):
+        if parts := body and _parts(body[0]):
             row, body = _spread_over(row, body[0], parts), body[1:]
         header = _renamed(row, wanted)
         if titles and axes.is_first_row_of_table(header, titles[-1]):
@@ -78,14 +78,16 @@ def _find(rows: list[Row], wanted: Mapping[str, str], findings: Findings) -> Mat
                 body, header = [row, *body], _given_maturities(row, labels, across, findings)
                 row = Row(row.number, [None] * len(row.cells))
             return Matrix(titles, row.cells, header, body, labels, across)
+        if parts:  # the rows below are vols, and no header
+            break
     return None
 
 
 def _parts(row: Row) -> list[str] | None:
-    """What a second header says of each column, if it holds only words such as Bid and Ask, or Mid and Spread."""
-    parts = ["spread" if str(cell).lower() in ("spread", "sprd") else role_of(cell) for cell in row.cells]
-    named = {part for part, cell in zip(parts[1:], row.cells[1:], strict=True) if cell is not None}
-    return parts if len(named) > 1 and named <= {"bid", "ask", "price", "spread"} else None
+    """What a second header says of each column, if it holds words such as Bid and Ask, or Mid and Spread."""
+    roles = ["spread" if str(cell).lower() in ("spread", "sprd") else role_of(cell) for cell in row.cells]
+    parts = [part if part in ("bid", "ask", "price", "spread") else "" for part in roles]
+    return parts if len(set(parts) - {""}) > 1 and parts.count("") * 2 < len(parts) else None
 
 
 def _spread_over(row: Row, below: Row, parts: list[str]) -> Row:
