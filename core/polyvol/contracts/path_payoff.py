@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from polyvol.arrays import Floats
+from polyvol.arrays import Floats, Integers
 from polyvol.contracts.ageing import Aged, Passage
 from polyvol.contracts.path import OnPath, PathClaim, Prices
 from polyvol.contracts.schedule import check_schedule, times_ahead
@@ -83,6 +83,6 @@ def _size(means: Floats) -> float:
     return _ALLOWANCE * math.sqrt(max(square - mean * mean, 0.0)) + _ROUNDING * abs(mean)
 
 
-def _spread(payoff: Callable[[Floats], Any], places: Floats, axis: int, prices: Floats) -> Any:
+def _spread(payoff: Callable[[Floats], Any], places: Integers, axis: int, prices: Floats) -> Any:
     """The payoff of an aged contract, whose dates that have passed all read today's price."""
     return payoff(np.take(prices, places, axis))

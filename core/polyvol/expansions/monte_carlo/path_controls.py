@@ -75,7 +75,7 @@ def on_prices(joint: Joint, times: Floats) -> list[Strip]:
     for asset, process in enumerate(joint.processes):
         if times.size > dates.size:
             strips.append(Strip(asset, np.arange(times.size), True, np.empty((0, times.size))))
-        for date in dates:
+        for date in dates.tolist():
             deviation = math.sqrt(min(max(integrated_variance_statistics(process, times[date]).mean, 0.0), 1.0))
             strikes = np.exp(deviation * _DEVIATIONS[: 3 * (assets <= _DATES), None])
             strips.append(Strip(asset, np.array([date]), True, strikes))

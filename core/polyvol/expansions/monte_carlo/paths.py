@@ -95,7 +95,7 @@ def simulate(
                     combine(plan.terms[law], prices, lattice)
                 elif kind != INTEGRAL and law == out.shape[1] - 1:
                     is_first = np.bool_(True)  # a literal would compile the callee twice
-                    add_exponentials(lattice, 1.0, lattice.log_exponential, lattice.exponential_rise, is_first)
+                    add_exponentials(lattice, 1.0, lattice.log_exponential, lattice.exponential_rise, is_first)  # type: ignore[arg-type]
                 deposit(lattice, 1 if kind == INTEGRAL else NODES, grids[law], out[level, law])
     return prices
 

@@ -79,8 +79,8 @@ class Sampler:
         shape = levels, len(schedule.joint.processes), schedule.times.size, LANES * len(batch)
         outlet, draws = Outlet.of(*shape, schedule.factors * with_states), self._draws
         if scramble:
-            keys = np.random.default_rng([draws.keys[replicate, 0], scramble]).integers(2**63, size=draws.keys.shape[1])
-            draws, replicate = draws._replace(keys=keys[None]), 0
+            random = np.random.default_rng([draws.keys[replicate, 0], scramble])
+            draws, replicate = draws._replace(keys=random.integers(2**63, size=(1, len(draws.directions)))), 0
         simulate(plan, draws, _NO_GRIDS, replicate, first, first + len(batch), np.empty((levels, 0, BINS, 2)), outlet)
         return outlet
 

@@ -15,14 +15,15 @@ from polyvol.expansions.moments import integrated_variance_statistics
 from polyvol.expansions.monte_carlo.outlet import Paths
 from polyvol.lazy import cached_property
 from polyvol.models.joint import Joint
-from polyvol.moves import Move
+from polyvol.moves import Effort, Estimate, Move
 from polyvol.moves.differences import Bumps, Combine, Differences, Spans
 from polyvol.pricing.multi_asset import JointSetting
 from polyvol.pricing.result import Result
 from polyvol.pricing.setting import Setting
 from polyvol.pricing.valuation import judge
 
-_BUMPS = Bumps(slope=0.2, curvature=0.4, is_rough=True)
+BUMPS = Bumps(slope=0.2, curvature=0.4, is_rough=True)
+_HORIZONS = 8  # a delay is sized as if the contract ended after this many, so that it stays well within one
 _DEVIATIONS = 1e-4, 0.5  # the least and the most that the log price is taken to have, in sizing a bump
 
 
@@ -69,17 +70,20 @@ class PlacedClaim:
         extras = self.claim.report(found.means)
         return Result(self.strikes, prices, errors, *how, *market, found.cached, warnings, **extras)
 
-    def differences(self, moves: Sequence[Move], combine: Combine | None) -> Differences:
-        """With bumps that suit `moves`: the spot and time act by the next date that matters, and rates by the last."""
+    def spans(self, moves: Sequence[Move]) -> Spans:
+        """Those that suit `moves`: the spot and time act by the next date that matters, and rates by the last."""
         if not self.times.size:
-            return Differences(self.joint, Spans(_DEVIATIONS[0], 1.0, 1.0), _BUMPS, combine)
+            return Spans(_DEVIATIONS[0], 1.0, 1.0)
         span = self.times[-1] if any(move.rate or move.dividend_yield for move in moves) else self.horizon
         variance = integrated_variance_statistics(self.joint.processes[moves[0].asset], span).mean
         deviation = float(np.clip(math.sqrt(max(variance, 0.0)), *_DEVIATIONS))
-        first = min(
-            self.times[0], *(part.ends[0] for each in self.joint.processes for part in (*each.parts, each.clock))
-        )
-        return Differences(self.joint, Spans(deviation, first, min(8 * span, self.times[-1])), _BUMPS, combine)
+        steps = [part.ends[0] for each in self.joint.processes for part in each.parts]
+        first = min(self.times[0], *steps, *(each.clock.ends[0] for each in self.joint.processes))
+        return Spans(deviation, first, min(_HORIZONS * span, self.times[-1]))
+
+    def along(self, moves: Sequence[Move], effort: Effort, combine: Combine) -> Estimate:
+        """A derivative of prices that have no noise of their own."""
+        return Differences(self.joint, self.spans(moves), BUMPS, combine).along(moves, effort)
 
     def moved(self, move: Move) -> Forwards:
         """Exact in the spot, and to first order in all else, of which no second derivative is taken."""

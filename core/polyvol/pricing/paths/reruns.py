@@ -17,8 +17,8 @@ from polyvol.expansions.monte_carlo.plan import plan_of
 from polyvol.expansions.monte_carlo.sampler import REPLICATES, Sampler, block_work
 from polyvol.expansions.monte_carlo.schedule import Schedule
 from polyvol.moves import Effort, Estimate, Move
-from polyvol.moves.differences import Stencil, halved
-from polyvol.pricing.paths.claims import PlacedClaim
+from polyvol.moves.differences import Stencil, Stencils, halved
+from polyvol.pricing.paths.claims import BUMPS, PlacedClaim
 from polyvol.pricing.setting import Setting
 
 # The widest bump, as a share of a move's unit, by the number of moves. Noise grows fast as a second difference narrows.
@@ -52,7 +52,7 @@ class PathReruns:
         if not all(moves):
             return Estimate(np.zeros(self._placed.count))
         share = min(_SHARES[len(moves)], _MODEL_SHARE if any(move.of_model for move in moves) else math.inf)
-        stencils = [self._placed.differences(moves, None).stencil(moves, share)]
+        stencils = [Stencils(self._placed.joint, self._placed.spans(moves), BUMPS).stencil(moves, share)]
         for _ in range(_halvings(moves, effort.level)):
             narrower, limit = halved(stencils[-1], len(moves))
             stencils.append(narrower)

@@ -63,7 +63,7 @@ class SeriesPathValuation:
         """The weights are known to first order in the model, so a second derivative in it is simulated."""
         if len(moves) > 1 and all(move.parameters for move in moves) and self._placed.times.size:
             return self._simulated().along(moves, effort)
-        return self._placed.differences(moves, self._combine).along(moves, effort)
+        return self._placed.along(moves, effort, self._combine)
 
     def _combine(self, stencil: Stencil, effort: Effort) -> Estimate:
         total = np.zeros(1)

@@ -106,7 +106,7 @@ class FixedPathValuation:
         return self
 
     def along(self, moves: Sequence[Move], effort: Effort) -> Estimate:
-        return self._placed.differences(moves, self._combine).along(moves, effort)
+        return self._placed.along(moves, effort, self._combine)
 
     def _combine(self, stencil: Stencil, effort: Effort) -> Estimate:
         placed = self._placed
