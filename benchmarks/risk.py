@@ -119,14 +119,16 @@ def americans() -> bool:
 
 
 def growth() -> bool:
-    """Memory is the peak of what Python and NumPy allocate, which is traced in a run of its own."""
+    """Time is the processor's. Memory is the peak of what Python and NumPy allocate, in a run of its own."""
     verdicts = []
     for name, books, ladder, rounds in (
         ("Europeans", [european_book(), european_book(200_000)], workloads.WIDE_LADDER, 3),
-        ("Americans", [american_book(), american_book(10)], workloads.SHORT_LADDER, 1),
+        ("Americans", [american_book(), american_book(10)], ((-0.1, 0.1), (0.05,)), 1),
     ):
         calls = [risking(workloads.risk(book, *ladder)) for book in books]
-        small, large = np.median([[_timed(call)[0] for call in calls] for _ in range(rounds)], axis=0)
+        small, large = np.median(
+            [[_timed(call, time.process_time)[0] for call in calls] for _ in range(rounds)], axis=0
+        )
         few, many = map(_peak_bytes, calls)
         figures = (
             f"{large / small:.1f}x the time ({large:.1f} s) and {many / few:.1f}x the memory ({many / 2**20:.0f} MiB)"
@@ -149,9 +151,9 @@ def cluster() -> bool:
     return _verdict(figures, "the same numbers", risk_json(found) == risk_json(expected))
 
 
-def _timed(call: Callable[[], Any]) -> tuple[float, Any]:
-    started, found = time.perf_counter(), call()
-    return time.perf_counter() - started, found
+def _timed(call: Callable[[], Any], clock: Callable[[], float] = time.perf_counter) -> tuple[float, Any]:
+    started, found = clock(), call()
+    return clock() - started, found
 
 
 def _peak_bytes(call: Callable[[], object]) -> int:

@@ -103,7 +103,7 @@ def write_csv(risk: pv.Risk, ladder: Ladder, only: str | None, path: str) -> Non
         with (
             contextlib.nullcontext(sys.stdout) if path == "-" else open(path, "w", encoding="utf-8", newline="") as out
         ):
-            lines = [names, *([row.get(name) for name in names] for row in rows)]
+            lines: list[Sequence[Any]] = [names, *([row.get(name) for name in names] for row in rows)]
             csv.writer(out, lineterminator="\n").writerows([*map(_csv_cell, line)] for line in lines)
     except OSError as error:
         if path == "-":

@@ -1,8 +1,10 @@
 """Europeans under a sticky basis: Black's formula at the moved vols, for all lots and strikes at once."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polyvol.arrays import Floats
 from polyvol.black.formula import time_values
@@ -99,5 +101,5 @@ class Europeans:
         ]
         return np.concatenate(found)
 
-    def _each(self, by_lot: Floats) -> Floats:
+    def _each(self, by_lot: NDArray[Any]) -> NDArray[Any]:
         return by_lot.repeat(self._sizes)

@@ -19,8 +19,8 @@ _PER_LOT = {"series": 1.0, "grid": 50.0, "paths": 200.0}
 _PER_POSITION, _PER_FORMULA = 2e-3, 5e-5  # a further strike, and Black's formula
 _TODAY = 3  # prices, for the sake of their Greeks
 _AT_ONCE = 25_000  # Europeans; the arrays of more would not stay in the processor's cache
-_PIECE = 1_000  # long beside sending a piece to a worker, and short beside a deadline
-_PIECE_OF_MODEL = 4 * _PIECE  # each worker that gets a part of one scenario must move the model again
+_PIECE = 250  # long beside sending a piece to a worker, and short beside a deadline
+_PIECE_OF_MODEL = 16 * _PIECE  # each worker that gets a part of one scenario must move the model again
 
 
 @dataclass

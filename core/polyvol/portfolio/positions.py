@@ -42,14 +42,14 @@ class Position:
         else:
             values["underlyings"] = names = tuple(listed("underlyings", self.underlyings))
             self._check_joint(names)
-            check_correlation(self.correlation, len(names))
+            check_correlation(values["correlation"], len(names))
             values["correlation"] = tuple(map(tuple, np.asarray(self.correlation, float).tolist()))
         if (count := len(strikes_of(self.contract))) > 1:
             raise InvalidInput("contract.strikes", f"must hold one strike, not {count}: give each its own position")
 
     @property
     def names(self) -> Names:
-        return self.__dict__["underlyings"] or (self.underlying,)
+        return self.__dict__["underlyings"] or (self.__dict__["underlying"],)
 
     def _check_single(self) -> None:
         if not isinstance(self.underlying, str):
@@ -109,7 +109,7 @@ class Portfolio:
         lots, strikes, quantities, ids = [], [], [], []
         for place, position in enumerate(positions, len(self)):
             contract, own = position.contract, strikes_of(position.contract)
-            terms = None if contract is None else terms_key(contract), len(own), position.underlying
+            terms: Any = None if contract is None else terms_key(contract), len(own), position.underlying
             if position.underlyings is not None or position.correlation is not None:
                 terms += (str(position.underlyings), str(position.correlation))
             lots.append(lot := self._by_terms.setdefault(terms, len(self._firsts)))

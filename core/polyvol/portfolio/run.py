@@ -2,8 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, wait
-from functools import cache
+from concurrent.futures import Executor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,13 +19,13 @@ from polyvol.portfolio.revaluation import Revalued, revalue_lots
 from polyvol.portfolio.scenario import STILL, Scenario, Senseless, Shock
 from polyvol.portfolio.today import Valued, value_lots
 from polyvol.portfolio.totals import Totals
+from polyvol.portfolio.workers import as_done
 from polyvol.pricing.greeks import BASES, GREEKS, UNITS
 from polyvol.pricing.multi_asset import Asset
 from polyvol.pricing.pricer import DEFAULT_TOLERANCE, Pricer
 from polyvol.validation import SEED, TOLERANCE, check_choice, check_names, check_type, listed
 
 DEFAULT_BASIS = "sticky_strike"
-_WAIT_SECONDS = 0.05  # between the checkpoints of a caller who waits for an executor
 _TENORS_IN_MODEL = Notice(
     "tenors_need_sticky_basis",
     "Under the `basis` model only today's volatility moves, so the first tenor has all of the vega and none has skew.",
@@ -121,7 +120,7 @@ class RiskRun:
         whole, done = sum(each.cost for each in pieces), sum(each.cost for each in pieces if each.found is not None)
         for stage in (self._today, self._later):
             remaining = [each for each in stage if each.found is None]
-            for piece, found in _done(desk, executor, remaining, self._work):
+            for piece, found in as_done(desk, executor, remaining, self._work):
                 piece.found, done = found, done + piece.cost
                 for valued in () if piece.shocks else found:
                     self._prices[valued.remark.places] = valued.prices
@@ -166,8 +165,8 @@ class RiskRun:
         found: dict[tuple[Names, tuple[Shock, ...]], list[Revalued]] = {}
         for piece in self._later:
             outcomes = piece.found or [Revalued(error=stopped)] * len(piece.shocks)
-            for shocks, outcome in zip(piece.shocks, outcomes, strict=True):
-                found.setdefault((piece.names, shocks), []).append(outcome)
+            for rung, outcome in zip(piece.shocks, outcomes, strict=True):
+                found.setdefault((piece.names, rung), []).append(outcome)
         reports: list[ScenarioRisk | FailedScenario] = []
         for scenario, shocks in zip(self._scenarios, self._shocks, strict=True):
             if isinstance(shocks, Notice):
@@ -240,33 +239,3 @@ def _dated(name: str, read: Callable[[], Any], path: str = "") -> Any:
     except InvalidInput as error:
         owner = f"underlyings.{name}.market." if error.field == "valuation_time" else path
         raise InvalidInput(owner + error.field, error.reason) from None
-
-
-def _done(
-    desk: Desk, executor: Executor | None, pieces: list[Piece], work_of: Callable[[Piece], tuple[Any, ...]]
-) -> Iterable[tuple[Piece, Any]]:
-    """Each piece with what it found, as they finish."""
-    if executor is None:
-        for piece in pieces:
-            work, *arguments = work_of(piece)
-            yield piece, work(desk, *arguments)
-        return
-    running = {executor.submit(_on_worker, desk.options, *work_of(piece)): piece for piece in pieces}
-    try:
-        while running:
-            desk.checkpoint()
-            for future in wait(running, _WAIT_SECONDS, FIRST_COMPLETED).done:
-                yield running.pop(future), future.result()
-    finally:
-        for future in running:
-            future.cancel()
-
-
-def _on_worker(options: Options, work: Callable[..., Any], *arguments: Any) -> Any:
-    return work(Desk(_workers_pricer(), never_stop, options), *arguments)
-
-
-@cache
-def _workers_pricer() -> Pricer:
-    """One for each process, so that its cache outlives a piece."""
-    return Pricer()

@@ -81,7 +81,7 @@ class Totals:
             for underlying in names:
                 parts[underlying] += each.pnl / len(names)
             if by_position is not None:
-                for places, profits in each.by_position:
+                for places, profits in each.by_position or ():
                     by_position[places] = profits
         converged, warnings = self.verdict([*holes, *(remark for _, each in found for remark in each.remarks)])
         warnings += scenario.notices()

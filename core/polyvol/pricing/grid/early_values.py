@@ -45,6 +45,7 @@ _MISS_LEFT = 0.1  # of the grid's error in the European: the least that is taken
 _MISPLACED = 3.0  # times the floor beside a boundary, which so few states put in the wrong place
 _SURE_CELLS = 3.0  # of level 0, between the exercise boundary and a spot that no finer grid would move out
 _SURE_GREEK_CELLS = 2.0  # of its own level, for a derivative
+_SKETCHED_SIZE = Size(1, (16, 16))  # the first for two factors at a loose tolerance
 _SKETCHED = 1 / 4, 1 / 2, _ALL  # the spacings of a sketch's shares, of their check, and of its European
 # In three fits of two factors, sketches with these two missed no allowance. With dividends 4 times as large, some did.
 _SKETCH_LEFT = np.array([0.3, 0.15, 0.4])  # of the change with the level, with the factors' nodes and with the spacing
@@ -85,7 +86,7 @@ class EarlyValues(GridValues):
         return logs > stretching.low if self._problem.rules.sign > 0 else logs < stretching.high
 
     def settle(self, entries: Integers, allowed: Floats) -> None:
-        if self._setting.is_sketch and self._mesh.is_controlled and self._first.level == 1:
+        if self._setting.is_sketch and self._problem.rules.is_american and self._first == _SKETCHED_SIZE:
             escrow, maturity = self._problem.escrow, self._problem.maturity
             paid = escrow.remaining[0] - escrow.remaining[escrow.paid_by(maturity)]
             is_small = paid <= _SKETCHED_DIVIDENDS * math.sqrt(maturity) * self._strikes[entries]
