@@ -45,26 +45,27 @@ class PathPayoff(OnPath):
         return self.dates[-1]
 
     def claim(self, markets: Sequence[Market], discounting: Market) -> PathClaim:
-        times = np.array(self._times(discounting))
+        times = np.array(self.times(discounting))
         rows = partial(self._rows, 0 if discounting is markets[0] else slice(None))
         work = _DATE_WORK * times.size * len(markets) + _CALL_WORK * (not self.vectorized)
         return PathClaim(times, rows, _size, markets[0].spot, work)
 
     def aged(self, passage: Passage) -> Aged:
-        times = self._times(passage.market)
+        times = self.times(passage.market)
         dates = passage.gather(times)
         places = np.maximum(np.arange(len(dates) - len(times), len(dates)), 0)
         return Aged(replace(self, dates=dates, payoff=partial(_spread, self.payoff, places, -1 - self.vectorized)))
 
-    def _times(self, market: Market) -> list[float]:
-        return times_ahead("dates", self.dates, market, "write its price into the payoff instead.")
+    def times(self, market: Market) -> tuple[float, ...]:
+        return tuple(times_ahead("dates", self.dates, market, "write its price into the payoff instead."))
 
     def _rows(self, assets: int | slice, prices: Prices) -> Iterator[Floats]:
-        payoffs = prices.forwards.discounts[-1] * self._evaluate(prices.values()[assets])
+        payoffs = prices.forwards.discounts[-1] * self.evaluate(prices.values()[assets])
         yield payoffs
         yield payoffs * payoffs
 
-    def _evaluate(self, prices: Floats) -> Floats:
+    def evaluate(self, prices: Floats) -> Floats:
+        """The payoff of each path. Paths run along the last axis of `prices`."""
         found = self.payoff(prices) if self.vectorized else [self.payoff(path) for path in np.moveaxis(prices, -1, 0)]
         try:
             payoffs = np.array(found, dtype=np.float64)

@@ -98,3 +98,9 @@ def test_a_bad_simulation_names_its_field(options, field):
     with pytest.raises(pv.InvalidInput) as caught:
         PRICER.simulate(HESTON, CURVES, **{"dates": [1.0]} | options)
     assert caught.value.field == field
+
+
+def test_the_released_methods_give_the_times_and_the_payoffs():
+    payoff = pv.PathPayoff(dates=[0.5, 1.0], payoff=max)
+    assert payoff.times(pv.Market(spot=1)) == (0.5, 1.0)
+    assert payoff.evaluate(np.array([[1.0, 4.0], [3.0, 2.0]])).tolist() == [3.0, 4.0]
