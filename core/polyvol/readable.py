@@ -58,8 +58,12 @@ def columns_of(rows: Iterable[Mapping[str, Any]]) -> Columns:
 
 
 def column_of(values: Sequence[Any]) -> list[Any]:
-    """Dates become ISO 8601 text, since a data frame cannot hold dates beside date-times with several offsets."""
-    return [value.isoformat() if isinstance(value, date) else value for value in values]
+    """Dates become ISO 8601 text, since a data frame cannot hold dates beside date-times with several offsets.
+
+    A column has one type, so years that stand beside dates become text too.
+    """
+    is_text = any(isinstance(value, date) for value in values)
+    return [x.isoformat() if isinstance(x, date) else str(x) if is_text and x is not None else x for x in values]
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

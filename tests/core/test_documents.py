@@ -58,8 +58,33 @@ def test_a_fit_that_an_earlier_command_printed_loads_and_reprices():
     assert pv.Pricer().price(old.model, old.market, option).implied_vol == pytest.approx(rows["model_vol"], abs=2e-4)
 
 
-def test_quotes_come_back_within_a_request():
+def test_a_dict_comes_back_with_its_own_names_and_its_objects():
+    saved = {"SPX": {"Monday": fit()}, "Models": [MADE_UP], "market": MARKET, "Note": "As Typed", "Days": [1, 2]}
+    loaded = pv.from_json(pv.to_json(saved))
+    assert loaded.pop("SPX")["Monday"].model == saved.pop("SPX")["Monday"].model and loaded == saved
+
+
+def test_a_fit_serves_as_a_prior_and_as_a_start():
+    chain, loaded = pv.read_chain(ROOT / "examples/chain.csv"), pv.from_json(pv.to_json(fit()))
+    again, wanted = (pv.calibrate(x, chain.market, chain.quotes, prior=x) for x in (loaded, fit().model))
+    assert again.model == wanted.model
+
+
+def test_a_request_to_calibrate_needs_no_parameters():
+    quotes = [{"maturity": 1, "strike": 100, "implied_vol": 0.2}]
+    request = {"model": {"type": "Heston"}, "market": {"spot": 100}, "quotes": quotes}
+    assert pv.calibrate(**pv.from_json(json.dumps(request))).rmse_vol < 1e-4
+
+
+def test_an_answer_that_would_not_load_is_not_saved():
+    result = pv.Pricer().price(pv.from_json(HESTON), pv.Market(spot=100), pv.from_json(PUT))
+    with pytest.raises(pv.InvalidInput, match=r"Result.*columns"):
+        pv.to_json([result])
+
+
+def test_quotes_come_back_alone_and_within_a_request():
     quotes = pv.read_chain(ROOT / "examples/stock.csv").quotes
+    np.testing.assert_equal(vars(pv.from_json(pv.to_json(quotes))), vars(quotes))
     np.testing.assert_equal(vars(pv.from_json(pv.to_json({"quotes": quotes}))["quotes"]), vars(quotes))
 
 
@@ -91,6 +116,7 @@ def test_typed_text_may_be_loose(encoding):
         ('// a note\n{"spot": 1,,}', "text", "line 2, column 12"),
         ("[,]", "text", "not valid JSON"),
         ("[" * 100_000, "text", "nested"),
+        ('{"a":' * 400 + "{}" + "}" * 400, "text", "nested"),
         ("3", "text", "JSON object"),
         ('{"spot": 1, "Spot": 2}', "spot", "twice"),
         ('{"spot": NaN}', "spot", "finite"),

@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -62,3 +63,9 @@ def test_columns_hold_the_answers_own_numbers():
 def test_text_from_a_file_stays_text():
     warned = replace(chain(), warnings=[pv.Notice("note", "<script>\x1b[2J")])
     assert "<script>" not in warned._repr_html_() and "\x1b" not in repr(warned)
+
+
+def test_tenors_in_years_and_in_dates_share_a_column():
+    asset, shares = pv.Asset(MODEL, chain().market), pv.Position(underlying="A", quantity=1)
+    risk = pv.risk({"A": asset}, [shares], tenors=[0.5, date(2040, 1, 5)])
+    assert pl.DataFrame(risk.columns("tenors"))["tenor"].to_list() == ["0.5", "2040-01-05"]

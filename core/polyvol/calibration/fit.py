@@ -40,7 +40,7 @@ FACTORS = Range(1, MAX_FACTORS)
 
 
 def calibrate(
-    model: str | type[Model] | AnyModel | Mapping[str, Any],
+    model: str | type[Model] | AnyModel | Calibration | Mapping[str, Any],
     market: Market,
     quotes: Quotes,
     *,
@@ -52,7 +52,7 @@ def calibrate(
     fixed: Mapping[str, float | Steps] | Collection[str] = (),
     bounds: Bounds | None = None,
     feller: bool = False,
-    prior: AnyModel | Mapping[str, Any] | None = None,
+    prior: AnyModel | Calibration | Mapping[str, Any] | None = None,
     prior_strength: float | None = None,
     weighting: str = "equal",
     method: str = "auto",
@@ -75,13 +75,14 @@ def calibrate(
     those to hold at their starting values. `bounds` maps them to (lowest, highest), with None for no limit. `feller`
     keeps the variance of Heston's or the Jacobi model off the ends of its range. A `prior` pulls: moving a parameter
     by its own size costs as much as an RMSE of `prior_strength`, by default 0.01, or 0.001 for a composite. It may
-    lack the later factors or the jumps.
+    lack the later factors or the jumps. As `model` or `prior`, a fit stands for its model.
 
     `weighting` is "equal", "spread" or "vega". `starts` replaces the rule that further starts are tried only while
     the fit is poor. After `time_limit` seconds the best point so far is priced and returned.
 
     Raises InvalidInput for a faulty argument, or if no quote is usable.
     """
+    model, prior = (each.model if isinstance(each, Calibration) else each for each in (model, prior))
     _check_whole("factors", factors, FACTORS)
     sketch = extended(read_sketch("model", model), factors, jumps)
     check_choice("method", method, METHODS)

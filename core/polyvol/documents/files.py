@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from polyvol.documents.reading import from_document
-from polyvol.documents.typed_text import read_text
+from polyvol.documents.typed_text import parse_text
 from polyvol.documents.writing import to_document
 from polyvol.errors import InvalidInput
 
@@ -22,7 +22,7 @@ def to_json(value: Any, *, indent: int | None = None) -> str:
 
 
 def from_json(text: str | bytes | dict[str, Any] | list[Any]) -> Any:
-    """The model, market, contract or fit in the API's JSON, or a list of them.
+    """The model, market, contract, `Quotes` or fit in the API's JSON, or a list or a dict of them.
 
     A whole request gives a dict whose models, markets, contracts, quotes, positions and scenarios are objects. Text may
     have comments, trailing commas and keywords in any case. Raises InvalidInput, with the path of the faulty field.
@@ -42,9 +42,11 @@ def load(path: str | PathLike[str]) -> Any:
 
 def _read(field: str, text: Any) -> Any:
     try:
-        return from_document(read_text(field, text) if isinstance(text, str | bytes) else text)
+        return from_document(parse_text(field, text) if isinstance(text, str | bytes) else text)
     except InvalidInput as error:
         raise InvalidInput(error.field or field, error.reason) from None
+    except RecursionError:
+        raise InvalidInput(field, "is nested too deeply") from None
 
 
 def _refuse(value: Any) -> NoReturn:

@@ -1,5 +1,6 @@
 """From documents to the library's objects. The classes check their own values; this finds the class and the path."""
 
+import contextlib
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import MISSING, fields
@@ -13,6 +14,7 @@ from polyvol.calibration.quotes import Quotes
 from polyvol.calibration.result import Calibration, DroppedQuote, ExpiryFit, FittedQuotes, FittedSteps
 from polyvol.contracts import CONTRACTS
 from polyvol.contracts.terms import Declared
+from polyvol.documents.typed_text import in_lower_case
 from polyvol.errors import InvalidInput, Notice
 from polyvol.market import Curve, Dividend, Market, parse_date
 from polyvol.models import JUMPS, MODELS, Composite, Steps
@@ -26,14 +28,29 @@ _ANY_MODEL = {**MODELS, Composite.type: Composite}
 
 
 def from_document(document: Any) -> Any:
-    """A model, a contract, a market or a fit; a list of those; or a request, as a dict in which they are objects."""
+    """A model, a contract, a market, quotes or a fit; a list or a dict of those; or a request, whose dict holds them.
+
+    Keywords may be in any letter case. The names in a dict that is no request are the user's own, and are kept.
+    """
     if isinstance(document, list):
-        return _each(from_document, document)
-    if "rmse_vol" in _mapping(document) and "quotes" in document:
+        is_quotes = document and isinstance(document[0], dict) and _keys(document[0]) & {"type", "strike"} == {"strike"}
+        return _quotes(in_lower_case(document)) if is_quotes else _each(from_document, document)
+    if _keys(_mapping(document)).isdisjoint(_MARKS):
+        return {name: _at(name, from_document, x) if _holds_objects(x) else x for name, x in document.items()}
+    document = in_lower_case(document)
+    if "rmse_vol" in document and "quotes" in document:
         return _fit(document)
     if "type" in document:
         return _typed({**_ANY_MODEL, **JUMPS, **CONTRACTS}, document)
     return build(Market, document) if "spot" in document else _request(document)
+
+
+def _keys(document: dict[str, Any]) -> set[str]:
+    return {str(name).strip().lower() for name in document}
+
+
+def _holds_objects(value: Any) -> bool:
+    return isinstance(value, dict) or (isinstance(value, list) and all(map(_holds_objects, value)))
 
 
 def build(kind: Any, document: Any) -> Any:
@@ -92,11 +109,18 @@ def _mapping(document: Any) -> dict[str, Any]:
     return document
 
 
-def _request(document: Any) -> dict[str, Any]:
+def _request(document: dict[str, Any]) -> dict[str, Any]:
+    readers = _REQUEST_FIELDS | ({"model": _model_to_fit} if "quotes" in document else {})
     return {
-        name: _at(name, _REQUEST_FIELDS[name], value) if name in _REQUEST_FIELDS and value is not None else value
-        for name, value in _mapping(document).items()
+        name: _at(name, readers[name], x) if name in readers and x is not None else x for name, x in document.items()
     }
+
+
+def _model_to_fit(document: Any) -> Any:
+    """It may lack parameters. Then it stays a mapping, which `calibrate` takes and checks."""
+    with contextlib.suppress(InvalidInput):
+        return _FIELDS["model"](document)
+    return document
 
 
 def _quote(row: Any) -> dict[str, Any]:
@@ -166,7 +190,7 @@ _FIELDS: dict[str, Reader] = {
     "contract": partial(_typed, CONTRACTS),
 }
 _REQUEST_FIELDS: dict[str, Reader] = {
-    **_FIELDS,
+    **{name: _FIELDS[name] for name in ("model", "market", "contract")},
     "assets": partial(_each, partial(build, Asset)),
     "contracts": partial(_each, _FIELDS["contract"]),
     "underlyings": lambda named: {name: _at(name, partial(build, Asset), x) for name, x in _mapping(named).items()},
@@ -175,3 +199,4 @@ _REQUEST_FIELDS: dict[str, Reader] = {
     "quotes": _quotes,
     "fits": partial(_each, from_document),
 }
+_MARKS = {"type", "spot", *_REQUEST_FIELDS} - {"market", "contract"}  # of an object or a request

@@ -64,7 +64,7 @@ def in_lower_case(value: Any, path: str = "", depth: int = 0) -> Any:
         return value
     found = {}
     for typed, each in value.items():
-        name = typed.strip().lower()
+        name = str(typed).strip().lower()
         place = f"{path}.{name}".removeprefix(".")
         if name in found:
             raise InvalidInput(place, "is given twice, in different letter case")

@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 
 from polyvol.calibration import Calibration, Quotes
+from polyvol.errors import InvalidInput
+from polyvol.portfolio import Risk
+from polyvol.pricing.result import Result
 from polyvol.readable import Columns
 
 Document = dict[str, Any]
@@ -24,6 +27,8 @@ def to_document(value: Any) -> Any:
         return _fit(value)
     if isinstance(value, Quotes):
         return [without_gaps(row) for row in _rows(value.columns())]
+    if isinstance(value, Result | Risk):
+        raise InvalidInput("value", f"holds a {type(value).__name__}, which is not saved. Its `columns()` give a table")
     if is_dataclass(value) and not isinstance(value, type):
         given = {"type": getattr(value, "type", None)} | {
             each.name: getattr(value, each.name) for each in fields(value)

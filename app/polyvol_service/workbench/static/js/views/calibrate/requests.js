@@ -4,7 +4,7 @@ import { postFile, postWithProgress } from "../../service/api.js";
 import { OPTION_NAMES, readOptions } from "../../state/file_options.js";
 import { assemble, factorKeys, modelKeyOf } from "../../state/parts.js";
 import { Reader } from "../../state/reader.js";
-import { basisPoints, whole } from "../../ui/format.js";
+import { basisPoints, counted } from "../../ui/format.js";
 import { takesFeller, takesSmoothing } from "./controls.js";
 
 export function calibrateQuestion(state) {
@@ -39,7 +39,7 @@ export async function askFit({ chain, query, fit }, source, { onRead, report }, 
   const body = { ...fit, market: read.market, quotes: read.quotes };
   const onProgress = ({ fraction, rmse_vol, evaluations }) =>
     report(
-      rmse_vol ? `Fitting: RMSE ${basisPoints(rmse_vol)} after ${whole(evaluations)} evaluations` : "Fitting…",
+      rmse_vol ? `Fitting: RMSE ${basisPoints(rmse_vol)} after ${counted(evaluations, "evaluation")}` : "Fitting…",
       fraction,
     );
   onProgress({});
