@@ -17,6 +17,7 @@ from polyvol_service.tasks.work import UNITS_PER_SECOND
 from polyvol_service.web.encoding import encode
 
 _PER_NUMBER = 75  # units of work for each entry of `by_position`, which bounds the size of the answer
+_PER_MARKET = 3_000  # and for each underlying in each scenario, which bounds the memory of the plan
 
 
 class RiskTask:
@@ -47,6 +48,7 @@ class RiskTask:
         if limits:
             today, each = estimate_seconds(assets, lots, len(request.tenors), options, checkpoint)
             per_scenario = UNITS_PER_SECOND * each + _PER_NUMBER * request.by_position * len(portfolio)
+            per_scenario += _PER_MARKET * len(assets)
             self.units = _checked_work(UNITS_PER_SECOND * today, per_scenario, request, limits.max_risk_work)
         self._run = RiskRun(assets, lots, portfolio.ids, request.tenors, scenarios, options, checkpoint)
 
