@@ -98,40 +98,25 @@ class Portfolio:
         self._strikes: list[float] = []
         self._quantities: list[float] = []
         self._lots: list[int] = []
-        self._firsts: list[tuple[int, Any]] = []
+        self.firsts: list[tuple[int, Any]] = []  # the place of each lot's first position, and that position
         self._by_terms: dict[Hashable, int] = {}
 
     def __len__(self) -> int:
         return len(self.ids)
 
-    def extend(self, positions: Iterable[Any]) -> list[int]:
-        """Add positions, or objects with their fields, and return the number of each one's lot."""
-        lots, strikes, quantities, ids = [], [], [], []
+    def extend(self, positions: Iterable[Any]) -> None:
+        """Add positions, or objects with their fields."""
         for place, position in enumerate(positions, len(self)):
             contract, own = position.contract, strikes_of(position.contract)
             terms: Any = None if contract is None else terms_key(contract), len(own), position.underlying
             if position.underlyings is not None or position.correlation is not None:
                 terms += (str(position.underlyings), str(position.correlation))
-            lots.append(lot := self._by_terms.setdefault(terms, len(self._firsts)))
-            if lot == len(self._firsts):
-                self._firsts.append((place, position))
-            strikes.append(own[0] if len(own) else 0.0)
-            quantities.append(position.quantity)
-            ids.append(position.id)
-        self.join(lots, strikes, quantities, ids)
-        return lots
-
-    def join(self, lots: list[int], strikes: list[float], quantities: list[float], ids: list[str | None]) -> None:
-        """Add positions to lots that exist."""
-        self._lots += lots
-        self._strikes += strikes
-        self._quantities += quantities
-        self.ids += ids
-
-    @property
-    def firsts(self) -> list[tuple[int, Any]]:
-        """The place of each lot's first position, and that position as it was added."""
-        return self._firsts
+            self._lots.append(lot := self._by_terms.setdefault(terms, len(self.firsts)))
+            if lot == len(self.firsts):
+                self.firsts.append((place, position))
+            self._strikes.append(own[0] if len(own) else 0.0)
+            self._quantities.append(position.quantity)
+            self.ids.append(position.id)
 
     def lots(self, firsts: Sequence[Position]) -> Iterator[Lot]:
         """`firsts` are those positions as the library's own."""
