@@ -43,7 +43,7 @@ class ClaimDerivatives:
     def along(self, moves: Sequence[Move], effort: Effort) -> Estimate:
         values, errors, can_refine = self._once(moves[0], effort) if len(moves) == 1 else self._twice(*moves, effort)
         claim, contract = self._values.claim, self._contract
-        if self._is_simulated:
+        if self._is_simulated and moves[0].moves_market:
             errors = errors + self._errors_in_market(moves)
         if not isinstance(errors, float):
             errors = scaled(errors, claim, contract)
@@ -103,14 +103,12 @@ class ClaimDerivatives:
 
     def _errors_in_market(self, moves: Sequence[Move]) -> Floats:
         """What the errors of f, f′ and f″ add."""
-        values, first = self._values, moves[0]
-        sizes = np.array([first.spot, first.rate, first.delay, first.dividend_yield])
-        amount = abs(self._motion.amount @ sizes)
-        strikes = np.abs(sum(size * self._strikes_along(cause) for cause, size in enumerate(sizes)))
-        errors = [values.payoff_errors(None, derivative) for derivative in range(len(moves) + 1)]
-        if len(moves) == 1:
-            return amount * errors[0] + strikes * errors[1]
-        return abs(moves[1].spot) * strikes * np.abs(self._strikes_along_spot) * errors[2]
+        values, first, x = self._values, moves[0], self._strikes_along_spot
+        if len(moves) == 2:
+            return abs(first.spot * moves[1].spot) * x * x * values.payoff_errors(None, 2)
+        amount, strikes, shift, _ = self._motions.dot((first.spot, first.rate, first.delay, first.dividend_yield))
+        x = np.abs(strikes * (values.claim.strikes + values.claim.shift) - shift)
+        return abs(amount) * values.payoff_errors(None, 0) + x * values.payoff_errors(None, 1)
 
     def _in_market(self, amount: float, strikes: float, shift: float) -> Floats:
         """The change of A·f over A, as log A, log(x + shift) and the shift change by this much."""
