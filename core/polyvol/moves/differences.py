@@ -130,7 +130,7 @@ class Differences(Stencils):
         errors = noises + np.concatenate([ratio * gaps[:1], gaps])
         best = errors.argmin(axis=0)[None]
         can_refine = effort.level < _MOST_LEVELS or found[0].can_refine
-        return Estimate(*(np.take_along_axis(each, best, 0)[0] for each in (values, errors)), can_refine)
+        return Estimate(np.take_along_axis(values, best, 0)[0], errors.min(axis=0), can_refine)
 
 
 @lru_cache(maxsize=_REMEMBERED)

@@ -41,7 +41,8 @@ class ClaimDerivatives:
         self._by_row: dict[tuple[int, ...], Floats] = {}
 
     def along(self, moves: Sequence[Move], effort: Effort) -> Estimate:
-        values, errors, can_refine = self._once(moves[0], effort) if len(moves) == 1 else self._twice(*moves, effort)
+        found = self._once(moves[0], effort) if len(moves) == 1 else self._twice(moves[0], moves[1], effort)
+        values, errors, can_refine = found
         claim, contract = self._values.claim, self._contract
         if self._is_simulated and moves[0].moves_market:
             errors = errors + self._errors_in_market(moves)
@@ -153,15 +154,12 @@ class ClaimDerivatives:
     def _slope(self) -> Floats:
         return self._values.payoff(1)
 
-    def _strikes_along(self, cause: int) -> Floats:
-        """The derivative of x."""
-        claim, growth = self._values.claim, self._motion.strikes.item(cause)
-        change, offset = growth * claim.strikes, growth * claim.shift - self._motion.shift.item(cause)
-        return change + offset if offset else change
-
     @cached_property
     def _strikes_along_spot(self) -> Floats:
-        return self._strikes_along(SPOT)
+        """The derivative of x."""
+        claim, growth = self._values.claim, self._motion.strikes.item(SPOT)
+        change, offset = growth * claim.strikes, growth * claim.shift - self._motion.shift.item(SPOT)
+        return change + offset if offset else change
 
 
 def scaled(values: Floats, claim: Claim, contract: Contract) -> Floats:

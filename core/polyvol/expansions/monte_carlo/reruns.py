@@ -115,7 +115,7 @@ class Reruns:
         trial = affordable(trial._replace(share=share))
         with np.errstate(all="ignore"):  # paths that overflow end as an infinite error bound
             found = self._differences(stencils, 2 * wanted, trial)
-            samples = Samples(*np.split(found, 2, axis=2), np.array(limits))
+            samples = Samples(found[:, :, : len(wanted)], found[:, :, len(wanted) :], np.array(limits))
             tangents = SimulatedTangents.of(samples, self._smoother, self._estimator.problem.slowness)
         return Tried(tangents, trial, affordable(improved(trial, tangents.parts)), wider)
 
@@ -262,7 +262,7 @@ class Reruns:
             effects = np.zeros((2, process.row_count), bool)
             effects[0, [factor.first_row for factor in process.factors]] = True
             for part in process.parts:
-                moved = process.directions(part, process.periods(part, self._schedule.times[-1:])).any(axis=1)
+                moved = np.abs(process.directions(part, process.periods(part, self._schedule.times[-1:]))).sum(axis=1)
                 effects |= [moved.any(axis=1), moved[:, KINDS if part is process.jumps else DRIFT + 1 :].any(axis=1)]
             found.append(effects)
         return found

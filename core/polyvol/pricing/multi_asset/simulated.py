@@ -7,7 +7,7 @@ import numpy as np
 
 from polyvol.contracts.multi_asset import JointClaim, MultiAssetOption
 from polyvol.expansions import monte_carlo
-from polyvol.expansions.monte_carlo.reruns import Reruns
+from polyvol.expansions.monte_carlo.reruns import Moves, Reruns
 from polyvol.expansions.underlying import Combination
 from polyvol.lazy import cached_property
 from polyvol.moves import Effort, Estimate, Move
@@ -49,7 +49,8 @@ class SimulatedValuation:
         return self
 
     def along(self, moves: Sequence[Move], effort: Effort) -> Estimate:
-        wanted, row, first = (tuple(moves),), 0, moves[0]
+        wanted: tuple[Moves, ...] = (tuple(moves),)
+        row, first = 0, moves[0]
         if not any(move.of_model or move.rate or move.delay for move in moves):  # one run serves every asset
             wanted = tuple(tuple(replace(move, asset=asset) for move in moves) for asset in range(self._count))
             row = first.asset
