@@ -1,7 +1,6 @@
 """An underlying as the simulation sees it: dates, the weight of each, and the time steps between them."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -38,15 +37,12 @@ class Schedule:
     @classmethod
     def on(cls, joint: Joint, kind: int, times: Floats, weights: Floats) -> "Schedule":
         """With one step to a period. One asset runs in its model time, so only several are cut where a speed steps."""
-        ends = _cut(times, [joint])
+        cuts = [part.ends for process in joint.processes for part in process.parts]
+        if len(joint.processes) > 1:
+            cuts += [process.clock.ends for process in joint.processes]
+        ends = np.unique(np.concatenate([times, *cuts]))
+        ends = ends[ends <= times[-1]]
         return cls(joint, kind, times, weights, ends, np.ones(ends.size, np.int64))
-
-    def cut_for(self, joints: Iterable[Joint]) -> "Schedule":
-        """Also cut where these step, so that each can run on it with the same random numbers. No step grows."""
-        ends = _cut(self.ends, joints)
-        old = self.ends.searchsorted(ends)
-        shares = np.diff(ends, prepend=0.0) / np.diff(self.ends, prepend=0.0)[old]
-        return replace(self, ends=ends).with_steps(shares * self.steps[old])
 
     @property
     def gaps(self) -> Floats:
@@ -109,15 +105,6 @@ class Schedule:
     def brownian_variance(self) -> float:
         """The variance of Σ weight·W(model time) for a standard Brownian motion."""
         return float(remaining(self.weights) ** 2 @ self.gaps)
-
-
-def _cut(times: Floats, joints: Iterable[Joint]) -> Floats:
-    cuts = [times]
-    for processes, _ in joints:
-        cuts += [part.ends for process in processes for part in process.parts]
-        cuts += [process.clock.ends for process in processes if len(processes) > 1]
-    ends = np.unique(np.concatenate(cuts))
-    return ends[ends <= times[-1]]
 
 
 def remaining(weights: Floats) -> Floats:
