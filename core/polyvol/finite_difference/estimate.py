@@ -22,7 +22,7 @@ STATE_COUNTS = (8, 12, 16, 24, 32, 48, 64, 96, 144, 216)
 _HALVED = {16: 8, 24: 8, 32: 16, 48: 24, 64: 24, 96: 48, 144: 48, 216: 96}
 # Fewer nodes miss the thin layer at a barrier, and can be unstable beside small cells. They serve only a premium for
 # early exercise, up to this level.
-_SAFE_STATES, _SMOOTH_LEVEL = 16, 2
+_SAFE_STATES, _SMOOTH_LEVEL = 16, 3
 _LEFT = 0.55  # of the change in the extrapolation: 1/15 in theory, and more where a boundary spoils the theory
 _ROUGH_LEFT = 0.7  # of the change from one level to the next, with no third: 2/3 is left if the error is of first order
 _CROSS_LEFT = 1.0  # of what the factors' nodes change in the extrapolation

@@ -16,7 +16,8 @@ from polyvol.finite_difference.timeline import Timeline
 # these, most of benchmarks.exercise_sweep converges at level 2. An American's boundary needs the finer pair.
 _CELL, _STEPS = 0.22, 6.0
 _AMERICAN_CELL, _AMERICAN_STEPS = 0.135, 11.0
-_CONTROLLED_CELL, _CONTROLLED_STEPS = 0.27, 7.0  # an American of several factors, which the exact European corrects
+# An American of several factors, which the exact European corrects. The second cell is for a fineness below `_LOOSE`.
+_CONTROLLED_CELLS, _CONTROLLED_STEPS, _LOOSE = (0.2, 0.27), 7.0, 0.75
 _LEAST_CELLS = 24  # between two barriers, where a variance near 0 leaves thin layers
 _FEW_DATES = 8
 _BYTES_PER_PIECE = 256  # of the timeline
@@ -54,8 +55,9 @@ class Mesh:
         # For one factor with constant coefficients, the European as a control gains less than it costs.
         self.is_controlled = problem.rules.is_early and (len(factors) > 1 or len(factors[0].stages) > 1)
         if len(factors) > 1:  # a loose tolerance takes a lower level instead
+            if problem.rules.is_american:
+                cell, steps = _CONTROLLED_CELLS[fineness < _LOOSE], _CONTROLLED_STEPS
             fineness = max(fineness, 1.0)
-            cell, steps = (_CONTROLLED_CELL, _CONTROLLED_STEPS) if problem.rules.is_american else (cell, steps)
         self.cells = math.ceil(fineness * max(self.stretching.length / cell, _LEAST_CELLS))
         self.counts = self.timeline.counts(fineness * steps)
         # With one step from one chance of exercise to the next, a long run of them turns rounding into noise. That is

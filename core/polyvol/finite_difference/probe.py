@@ -11,7 +11,7 @@ from polyvol.arrays import Floats
 from polyvol.finite_difference.timeline import Timeline
 from polyvol.models.joint import Joint
 from polyvol.moves import Move
-from polyvol.moves.differences import Bumps, Spans, Stencils
+from polyvol.moves.differences import Bumps, Spans, Stencil, Stencils
 
 # A probe has a row for each order in the spot, and a column for each of `state_orders`. A query adds up probes of
 # nearby problems.
@@ -40,14 +40,19 @@ def query_of(timeline: Timeline, moves: Sequence[Move]) -> Query:
         query[NO_MOVE][0, 0] = 1.0
         return query
     spans = Spans(_DEVIATION * math.sqrt(maturity), float(timeline.knots[-2]), maturity)
-    is_second = len(moves) == 2  # central differences then share their points
-    stencils = Stencils(Joint((process,)), spans, Bumps(_SLOPE_STEP, _CURVATURE_STEP, is_second))
+    # Central differences, so that the terms of a second derivative share their points.
+    stencils = Stencils(Joint((process,)), spans, Bumps(_SLOPE_STEP, _CURVATURE_STEP, is_rough=len(moves) == 2))
     for parts in product(*(_parts(move, states) for move in moves)):
         bumped = [part for part, _ in parts if isinstance(part, Move)]
         read = sorted(part for part, _ in parts if isinstance(part, int))
         place = read.count(_SPOT), orders.index(tuple(read[read.count(_SPOT) :]))
-        step = _CURVATURE_STEP if is_second else _SLOPE_STEP
-        for weight, point in stencils.stencil(bumped, step) if bumped else ((1.0, NO_MOVE),):
+        stencil: Stencil = ((1.0, NO_MOVE),)
+        if bumped and len(moves) == 2:
+            stencil = stencils.stencil(bumped, _CURVATURE_STEP)
+        elif bumped:  # so small a step may leave a parameter's range
+            step = _SLOPE_STEP * stencils.unit(bumped[0])
+            stencil = (-1 / step, NO_MOVE), (1 / step, bumped[0] * step)
+        for weight, point in stencil:
             probe = query.setdefault(point or NO_MOVE, np.zeros((3, len(orders))))
             probe[place] += weight * math.prod(size for _, size in parts)
     return query

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from polyvol.arrays import Floats, Integers
 from polyvol.compiled import kernel
+from polyvol.errors import InvalidInput
 from polyvol.finite_difference import scheme
 from polyvol.finite_difference.problem import Problem, pillars
 from polyvol.lazy import cached_property
@@ -131,14 +132,29 @@ class Timeline:
         """A nearby problem on the same legs. It ignores a move of the spot, and is of first order in the market's."""
         problem, found = self.problem, self
         if move.parameters:
-            process = move.process(problem.process)
-            coefficients = [part.coefficients for part in process.parts]
-            found = replace(found, coefficients=coefficients, lengths=process.clock.lengths(self.knots[-2::-1])[::-1])
+            coefficients, lengths = self._moved_model(move)
+            found = replace(found, coefficients=coefficients, lengths=lengths)
         if move.rate or move.dividend_yield:
             change = (move.rate - move.dividend_yield) * np.array(problem.escrow.remaining_per_rate) / problem.unit
             remaining = found.remaining + change
             found = replace(found, remaining=remaining, rate_shift=move.rate, yield_shift=move.dividend_yield)
         return found._delayed(move.delay) if move.delay else found
+
+    def _moved_model(self, move: Move) -> tuple[list[Floats], Floats]:
+        """Coefficients and lengths. Just past the edge of its range there is no model, so they follow their tangents."""
+        process, ends = self.problem.process, self.knots[-2::-1]
+        try:
+            moved = move.process(process)
+            return [part.coefficients for part in moved.parts], moved.clock.lengths(ends)[::-1]
+        except InvalidInput:
+            changes, (rows, sizes) = np.zeros(process.row_count), move.rows()
+            changes[rows] = sizes
+        coefficients = [
+            part.coefficients + np.tensordot(changes[part.first_row :][: len(part.tangents)], part.tangents, 1)
+            for part in process.parts
+        ]
+        by_speed = changes[process.clock.rows] @ process.clock.overlaps(ends) if process.clock.rows else 0 * ends
+        return coefficients, self.lengths + by_speed[::-1]
 
     def _delayed(self, years: float) -> "Timeline":
         """The same with every date later. The curves stay, and so do the `turns` that have room to."""

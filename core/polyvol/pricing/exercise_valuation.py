@@ -108,7 +108,7 @@ class ExerciseValuation:
             values[:], errors[:], can_refine = self._plain.along(moves, effort)
         for entries, grid in self._grids:
             wanted = self._is_solved[entries] & (True if effort.entries is None else effort.entries[entries])
-            found = grid.along(moves, Effort(effort.level, wanted))
+            found = grid.along(moves, effort._replace(entries=wanted))
             values[entries[wanted]] = found.values[wanted]
             errors[entries[wanted]] = np.broadcast_to(found.errors, wanted.shape)[wanted]
             can_refine |= found.can_refine
