@@ -40,7 +40,9 @@ def tally(model, market, contract, rng) -> Counter:
     shares = shares_of_scale(found, better, [(model, market)], 1.0 if contract.type == "touch" else market.spot)
     for name in shares.keys() - doubted(found):
         is_known = name not in doubted(better)
-        count.update(held=int(is_known), undecided=int(not is_known), near=int(is_known and shares[name] > PRECISION / 2))
+        count.update(
+            held=int(is_known), undecided=int(not is_known), near=int(is_known and shares[name] > PRECISION / 2)
+        )
         if is_known and shares[name] > PRECISION:
             count.update(wrong=1)
             print(f"{name} is off by {shares[name]:.1%} of its scale: {model} {market} {contract}")

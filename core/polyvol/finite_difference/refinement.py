@@ -10,12 +10,13 @@ from polyvol.errors import PricingError
 from polyvol.finite_difference.estimate import STATE_COUNTS, few_states, with_states
 from polyvol.finite_difference.mesh import Mesh, Size
 
-MOST_WORK = 6e8  # nodes × steps of the grids of one size: about 3 seconds
+MOST_WORK = 1.2e9  # nodes × steps of the grids of one size: about 5 seconds
 MOST_NODES = 2e6  # 150 MB while it runs
 FIRST_LEVEL = 2  # the full estimate needs three
 _ROUGH_FROM = 5e-4  # a tolerance at which several factors start a level lower
 _FIRST_STATES = 24, 16  # for one factor, and for each of several
 _WITH_CHECKS = 1.5  # the work of a size, over that of its two dearest grids
+_COPIES = 2.5  # of each grid, where the European is solved too, and often two shares of the dividends
 _LEVEL_COST = 2.0  # a level is chosen over a factor once its error is this many times as large
 _LEVEL_MUST = 0.8  # or is this share of the allowance, which leaves the factors too little
 _NOTABLE = 1 / 3  # of a Greek's largest error: every axis with that much is refined at once
@@ -41,7 +42,7 @@ def first_size(mesh: Mesh) -> Size:
             return size
     message = (
         f"The smallest grid for this contract has {nodes(mesh, size):,} nodes and takes {cost(mesh, size):.1e} nodes × "
-        f"steps; the limits are {MOST_NODES:,.0f} and {MOST_WORK:.0e}. Use fewer dates or factors, or a looser "
+        f"steps; the limits are {MOST_NODES:,.0f} and {_limit(mesh):.1e}. Use fewer dates or factors, or a looser "
         "tolerance."
     )
     raise PricingError("grid_too_large", message)
@@ -49,8 +50,7 @@ def first_size(mesh: Mesh) -> Size:
 
 def for_bumps(mesh: Mesh, size: Size) -> Size:
     """Where a derivative that takes solves of its own starts, for a price of this size. It needs far less precision."""
-    states = (max(STATE_COUNTS[STATE_COUNTS.index(count) - 1], min(count, _FIRST_STATES[0])) for count in size.states)
-    return Size(max(size.level - 1, mesh.lowest_smooth_level + 1), tuple(states))
+    return Size(max(size.level - 1, mesh.lowest_smooth_level + 1), size.states)
 
 
 def finer(mesh: Mesh, size: Size, shares: Floats, most: float) -> Branches:
@@ -83,5 +83,9 @@ def _larger(mesh: Mesh, size: Size, axes: list[int], most: float) -> Size | None
     return size if _is_affordable(mesh, size, most) else None
 
 
+def _limit(mesh: Mesh) -> float:
+    return MOST_WORK / (_COPIES if mesh.is_controlled or mesh.problem.is_netted else 1.0)
+
+
 def _is_affordable(mesh: Mesh, size: Size, most: float) -> bool:
-    return cost(mesh, size) <= min(most, MOST_WORK) and nodes(mesh, size) <= MOST_NODES
+    return cost(mesh, size) <= min(most, _limit(mesh)) and nodes(mesh, size) <= MOST_NODES

@@ -127,9 +127,9 @@ class ExerciseValuation:
             bounds = gains.premium_bounds(setting, maturity)
             self._is_solved = bounds > _NEGLIGIBLE * allowed
             self._premiums = np.where(self._is_solved, 0.0, bounds)
-        has_boundary = (
-            gains.may_pay() if contract.exercise_curve else gains.may_pay(now=True) & (not times or not times[0])
-        )
+        has_boundary = gains.may_pay(now=not contract.exercise_curve)
+        if times and times[0] and not contract.exercise_curve:  # no exercise today, and so no boundary
+            has_boundary[:] = False
         wanted = np.flatnonzero(self._is_solved | has_boundary)
         rules = Rules(self._sign, is_american=times is None, is_early=True)
         dates = [time for time in times or () if time]

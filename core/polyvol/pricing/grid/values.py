@@ -28,6 +28,7 @@ _UNSEEN = 0.05  # of the allowance, for the far ends of the log price, which no 
 # straddle the turns of a clock or a curve.
 _ERRATIC_UNSEEN = 0.2
 _GREEK_WORK, _GREEK_SHARE = 4e7, 6.0  # a derivative may take this work, or this many times that of its price
+_WELL_WITHIN = 0.3  # of the error that a Greek may have: one of its terms that has less is left as it is
 _ABSURD = 1e120
 _ROUNDING = 1e-11
 
@@ -75,9 +76,8 @@ class GridValues(ABC):
             entries = waiting.pop(size)
             values, errors = self._estimate(size, (), entries)
             limits, factors = allowed[entries], errors[1:].sum(axis=0)
-            unseen = (_ERRATIC_UNSEEN if is_erratic or size.level == 1 else _UNSEEN) * limits + _ROUNDING * np.abs(
-                values
-            )
+            share = _ERRATIC_UNSEEN if is_erratic or size.level == 1 else _UNSEEN
+            unseen = share * limits + _ROUNDING * np.abs(values)
             totals = np.where(factors + errors[0] > 0, np.maximum(errors[0], unseen) + factors, 0.0)
             self.values[entries], self.errors[entries] = values, totals
             self.nodes[entries], is_done = refinement.nodes(self._mesh, size), totals <= limits
@@ -108,8 +108,9 @@ class GridValues(ABC):
             (done, size, most), entries = waiting.popitem()
             values[entries], by_axis = self._estimate(size, moves, entries)
             errors[entries], can_refine = by_axis.sum(axis=0), can_refine or done == effort.level
-            if done < effort.level:
-                for larger, chosen in refinement.much_finer(self._mesh, size, by_axis, most):
+            if done < effort.level and (is_rough := errors[entries] > _WELL_WITHIN * effort.enough).any():
+                entries = entries[is_rough]
+                for larger, chosen in refinement.much_finer(self._mesh, size, by_axis[:, is_rough], most):
                     key = done + 1, larger, most
                     waiting[key] = np.append(waiting.get(key, entries[:0]), entries[chosen])
         return Estimate(values, errors, can_refine)
