@@ -20,7 +20,7 @@ from polyvol.finite_difference.timeline import Timeline
 from polyvol.models.dynamics import DIFFUSION, VARIANCE, Y0
 
 FADING_CELLS = 3.0  # of level 0, over which an estimate falls by e at most
-_CORNER_LEFT = 0.25  # of the spike in the second difference; a corner is missed by slope × cell / π², at most 0.15
+_CORNER_LEFT = 0.4  # of the spike in the second difference; a corner is missed by slope × cell / π², at most 0.15
 _KINK_LEFT = 0.2  # of the second difference beside an exercise boundary: 1/8 for a parabola that starts mid-cell
 _STATE_KINK_LEFT = 0.04  # the same across a factor's nodes, where the differences are of higher order
 _STATE_CORNER_LEFT = 0.05  # and the most at a date's corner, as seen in the last hours before an ex-date

@@ -102,7 +102,7 @@ def test_minutes_before_an_ex_date_a_call_waits_unless_its_yield_beats_the_inter
 def test_a_dividend_today_is_gone_and_one_at_expiry_can_be_taken():
     call, plain = replace(PUT, side="call"), pv.Market(spot=100, rate=0.05)
     assert price(call, paying(0.0)).price == pytest.approx(european(call, plain).price)
-    result, eve = price(call, paying(0.5)), european(call, paying(0.5 + 1e-7))
+    result, eve = price(call, paying(0.5)), european(call, paying(0.5 + 2e-6))
     assert (np.abs(result.price - eve.price) <= result.error_estimate).all()
 
 

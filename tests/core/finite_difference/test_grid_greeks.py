@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 import polyvol as pv
+from polyvol.finite_difference import refinement
 from polyvol.pricing.greeks import GREEKS
-from tests.core.support import EQUITY
+from tests.core.support import EQUITY, build, build_market, reference
+from tests.draws import as_custom
 
 PRICER = pv.Pricer()
 CONTRACTS = {
@@ -58,6 +60,56 @@ def test_greeks_and_sensitivities(kind):
         assert value * result.sensitivities[name][0] == pytest.approx((up - down) / 0.1, abs=0.005 * scale), name
 
 
+@pytest.mark.parametrize("case", reference("exercise_greeks"), ids=lambda case: case["name"])
+def test_reference_greeks(case):
+    terms, market = dict(case["contract"]), build_market(case["market"])
+    if isinstance(terms.get("exercise"), dict):
+        days = np.busday_offset(case["market"]["valuation_time"], 1 + np.arange(terms["exercise"]["weekdays"]))
+        terms["exercise"] = days.astype(str).tolist()
+    result = PRICER.price(build(case["model"]), market, build(terms), greeks=case["expect"].keys() - {"price"})
+    assert not result.warnings
+    for name, (value, tolerance) in case["expect"].items():
+        assert result.greeks.get(name, result.price)[0] == pytest.approx(value, abs=tolerance), name
+
+
+def test_theta_where_pillars_are_the_steps_rounded():
+    """A fit leaves them a few seconds apart. Theta is then as if they were the same times."""
+    book = reference("american_book")
+    model, market = build(book["model"]), build_market(book["market"])
+    exact = [market.years_to(time) for time in book["model"]["speed"]["times"]]
+    curves = {name: pv.Curve(times=exact, rates=book["market"][name]["rates"]) for name in ("rate", "dividend_yield")}
+    put = pv.American(side="put", expiry="2026-03-20T16:00:00-04:00", strikes=[200, 255])
+    rounded, same = (PRICER.price(model, each, put, greeks=["theta"]) for each in (market, replace(market, **curves)))
+    assert not rounded.warnings
+    assert rounded.greeks["theta"] == pytest.approx(same.greeks["theta"], rel=0.01)
+
+
+def test_a_parameter_that_can_move_neither_way_has_its_sensitivity():
+    """Any constant in this covariance makes the model invalid. A barrier out of reach leaves the European's value.
+
+    2% of the scale of that sensitivity is 1.1.
+    """
+    model, market, terms = as_custom(EQUITY["stein_stein"]), pv.Market(spot=100), {"side": "put", "maturity": 0.5}
+    out = pv.Barrier(strikes=[100], upper=400, knock="out", **terms)
+    found, exact = (
+        PRICER.price(model, market, each, sensitivities="all") for each in (out, pv.European(strikes=[100], **terms))
+    )
+    for name in ("covariance[0]", "diffusion[0]", "theta"):
+        assert found.sensitivities[name] == pytest.approx(exact.sensitivities[name], rel=0.02, abs=0.2), name
+
+
+def test_gamma_beside_the_exercise_boundary_is_right_or_flagged():
+    """With constant variance, gamma just outside the boundary is 2 · rate · strike / (variance · spot²)."""
+    model, put = replace(EQUITY["heston"], theta=0.04, sigma=0.0), pv.American(side="put", maturity=1, strikes=[100])
+    boundary = PRICER.price(model, pv.Market(spot=100, rate=0.05), put, tolerance=1e-5).exercise_boundary[0]
+    flagged = []
+    for gap in (0.01, 0.5):
+        result = PRICER.price(model, pv.Market(spot=boundary + gap, rate=0.05), put, greeks=["gamma"])
+        flagged.append(bool(result.warnings))
+        assert result.warnings or result.greeks["gamma"] == pytest.approx(10 / (0.04 * (boundary + gap) ** 2), rel=0.02)
+    assert flagged == [True, False]
+
+
 def test_theta_where_exercise_is_best_at_a_pillar():
     """The forward rate turns from negative to positive there, so a deep put waits for just that time."""
     market = pv.Market(spot=100, rate=pv.Curve(times=[0.05, 1], rates=[-0.05, 0.05]))
@@ -90,7 +142,8 @@ def test_two_like_factors_have_the_greeks_of_one():
         assert two.greeks[name] == pytest.approx(one.greeks[name], rel=0.01), name
 
 
-def test_delta_and_gamma_are_smooth_up_to_the_boundary():
+def test_delta_and_gamma_are_smooth_up_to_the_boundary(monkeypatch):
+    monkeypatch.setattr(refinement, "MOST_WORK", 4e6)  # those at the boundary itself would take all that there is
     contract = pv.American(side="put", maturity=0.5, strikes=np.arange(80, 135, 0.05))
     result = PRICER.price(EQUITY["heston"], pv.Market(spot=100, rate=0.05), contract, greeks=list(GREEKS))
     delta, gamma = result.greeks["delta"], result.greeks["gamma"]

@@ -23,10 +23,9 @@ SHORTFALL = (
 # An estimate must not vanish where two grids cross. So it is the largest at these distances in cells, less some fading.
 AROUND = np.array([0.0, -1.0, 1.0, -2.0, 2.0])[:, None]
 FADING = np.exp(-np.abs(AROUND) / FADING_CELLS)
-_UNSEEN = 0.05  # of the allowance, for the far ends of the log price, which no level moves
-# And for what two extrapolations can share: an American's trace of first order in the step, or the noise of steps that
-# straddle the turns of a clock or a curve.
-_ERRATIC_UNSEEN = 0.2
+# Of the allowance, for what the levels can share: the far ends of the log price, a trace of first order from a boundary,
+# and the noise of steps that straddle the turns of a clock or a curve.
+_UNSEEN = 0.3
 _GREEK_WORK, _GREEK_SHARE = 4e7, 6.0  # a derivative may take this work, or this many times that of its price
 _WELL_WITHIN = 0.3  # of the error that a Greek may have: one of its terms that has less is left as it is
 _ABSURD = 1e120
@@ -69,15 +68,13 @@ class GridValues(ABC):
 
     def settle(self, entries: Integers, allowed: Floats) -> None:
         """Find the `values`, `errors` and `nodes` of these entries. `allowed` has an error for every entry."""
-        is_erratic = self._problem.rules.is_american or self._mesh.timeline.straddles
         waiting = {self._first: entries} if entries.size else {}
         while waiting:
             size = min(waiting)
             entries = waiting.pop(size)
             values, errors = self._estimate(size, (), entries)
             limits, factors = allowed[entries], errors[1:].sum(axis=0)
-            share = _ERRATIC_UNSEEN if is_erratic or size.level == 1 else _UNSEEN
-            unseen = share * limits + _ROUNDING * np.abs(values)
+            unseen = _UNSEEN * limits + _ROUNDING * np.abs(values)
             totals = np.where(factors + errors[0] > 0, np.maximum(errors[0], unseen) + factors, 0.0)
             self.values[entries], self.errors[entries] = values, totals
             self.nodes[entries], is_done = refinement.nodes(self._mesh, size), totals <= limits
