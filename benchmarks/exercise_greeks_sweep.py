@@ -61,8 +61,8 @@ def run(sets: int = 300, seed: int = 0) -> bool:
     print("           sets  warned  derivatives  beyond 1%  beyond 2%  reference in doubt  mean ms")
     for group, count in sorted(counts.items(), key=lambda item: (item[0] == "all", item[0])):
         print(
-            f"{group:9} {count['sets']:5} {count['warned']:7} {count['held']:12} {count['near']:10} {count['wrong']:10} "
-            f"{count['undecided']:19} {1e3 * count['seconds'] / count['sets']:8.1f}"
+            f"{group:9} {count['sets']:5} {count['warned']:7} {count['held']:12} {count['near']:10} "
+            f"{count['wrong']:10} {count['undecided']:19} {1e3 * count['seconds'] / count['sets']:8.1f}"
         )
     return not counts["all"]["wrong"] and counts["all"]["warned"] <= 0.02 * sets
 

@@ -141,7 +141,7 @@ class Timeline:
         return found._delayed(move.delay) if move.delay else found
 
     def _moved_model(self, move: Move) -> tuple[list[Floats], Floats]:
-        """Coefficients and lengths. Just past the edge of its range there is no model, so they follow their tangents."""
+        """Coefficients and lengths. Just past the edge of a range there is no model, so they follow tangents."""
         process, ends = self.problem.process, self.knots[-2::-1]
         try:
             moved = move.process(process)

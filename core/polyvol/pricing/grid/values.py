@@ -23,8 +23,8 @@ SHORTFALL = (
 # An estimate must not vanish where two grids cross. So it is the largest at these distances in cells, less some fading.
 AROUND = np.array([0.0, -1.0, 1.0, -2.0, 2.0])[:, None]
 FADING = np.exp(-np.abs(AROUND) / FADING_CELLS)
-# Of the allowance, for what the levels can share: the far ends of the log price, a trace of first order from a boundary,
-# and the noise of steps that straddle the turns of a clock or a curve.
+# Of the allowance, for what the levels can share: the far ends of the log price, a trace of first order from a
+# boundary, and the noise of steps that straddle the turns of a clock or a curve.
 _UNSEEN = 0.3
 _GREEK_WORK, _GREEK_SHARE = 4e7, 6.0  # a derivative may take this work, or this many times that of its price
 _WELL_WITHIN = 0.3  # of the error that a Greek may have: one of its terms that has less is left as it is
