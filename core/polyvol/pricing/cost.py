@@ -31,6 +31,7 @@ _FURTHER_RUNS = {"vega": 1, "theta": 1, "rho": 1, "dividend_rho": 1, "vanna": 1,
 _STICKY_RUNS = 2.5  # times as many under a sticky basis, where delta and gamma take runs too
 _STICKY_EXPANSIONS = 80  # that matching the smile is worth
 _SHARING_STRIKES = 25  # beyond these, a further strike adds next to nothing to a grid
+_GRID_BY_FACTORS = {1: 1.0, 2: 9.0, 3: 200.0}
 _SMALL_GAIN = 0.005  # of the spot
 _CALM = 1e-9  # a variance or a rate of mean reversion that counts as none
 
@@ -130,7 +131,9 @@ class Estimator(NamedTuple):
 
     def _grid(self, process: Process, contract: Terms, maturity: float, dates: int, strikes: int) -> float:
         factors, spread = len(process.factors), _unrest(process, maturity).spread
-        seconds = 1.2e-3 * contract.relative_cost * self._tightness**0.78 * factors**3.2 * spread**0.6
+        seconds = (
+            1.2e-3 * contract.relative_cost * self._tightness**0.78 * _GRID_BY_FACTORS[min(factors, 3)] * spread**0.6
+        )
         seconds *= (1 + dates / 30) ** 1.7 * (1.7 if process.jumps else 1)
         market, paid = self.assets[0].market, 0
         if isinstance(contract, Exercisable):  # its strikes share fewer solves where there are cash dividends
