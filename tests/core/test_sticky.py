@@ -1,5 +1,8 @@
 """Greeks under the sticky bases, against Black's formula at the model's implied vols and against finite moves."""
 
+import gc
+import re
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -275,3 +278,92 @@ def test_a_model_with_dated_steps_gives_what_the_same_years_give():
 def test_an_unknown_basis_is_refused():
     with pytest.raises(pv.InvalidInput, match=r"basis.*sticky_strike"):
         PRICER.price(HESTON, PLAIN, pv.European(side="put", maturity=1, strikes=[100]), basis="sticky")
+
+
+def test_a_rebate_that_is_sure_has_the_greeks_of_cash():
+    terms = {"side": "put", "maturity": 0.5, "strikes": [100], "rebate": 3.0}
+    paid = greeks_of(HESTON, PLAIN, pv.Barrier(knock="out", lower=101, **terms))
+    assert_near(paid, dict.fromkeys(GREEKS, 0.0), 0.0)
+    due = greeks_of(HESTON, PLAIN, pv.Barrier(knock="in", lower=90, monitoring=[0.0], **terms))
+    bond = 3 * PLAIN.discount(0.5)
+    assert_near(due, dict.fromkeys(GREEKS, 0.0) | {"theta": 0.03 * bond, "rho": -0.5 * bond}, 1e-6)
+
+
+@pytest.mark.parametrize(("maturity", "depth"), [(1.0, 0.9995), (30.0, 0.95)])
+def test_an_american_that_is_exercised_has_the_greeks_of_its_payoff(maturity, depth):
+    put, market = pv.American(side="put", maturity=maturity, strikes=[100]), replace(PLAIN, rate=0.05)
+    market = replace(market, spot=depth * PRICER.price(HESTON, market, put).exercise_boundary[0])
+    found = greeks_of(HESTON, market, put, names=["delta", "vega", "rho"])
+    assert_near(found, {"delta": -1.0, "vega": 0.0, "rho": 0.0}, 0.0)
+
+
+@pytest.mark.parametrize("speed", [0.0, pv.Steps(times=[0.6, 1.0], values=[0.0, 1.0])], ids=["never", "later"])
+def test_with_no_variance_only_vega_cannot_be_had(speed):
+    model, names = pv.Composite(factors=[HESTON], speed=speed), ["delta", "theta", "rho", "vega"]
+    option = pv.Asian(side="call", average="geometric", fixings=[0.2, 0.4], strikes=[90])
+    sticky, own = (PRICER.price(model, PLAIN, option, greeks=names, basis=each) for each in ("sticky_strike", "model"))
+    assert_near(sticky.greeks, {name: own.greeks[name] for name in names[:3]}, 1e-6)
+    (warning,) = sticky.warnings
+    assert "miss vega by 100% of" in warning.message
+
+
+def test_a_miss_before_the_first_tenor_is_measured_there():
+    model, hour = pv.Heston(v0=0.002, kappa=100.0, theta=0.04, sigma=1.0, rho=-0.5), 1 / 8760
+    terms, wanted = {"side": "put", "strikes": [100]}, {"greeks": ["vega"], "basis": "sticky_strike"}
+    european = PRICER.price(model, PLAIN, pv.European(maturity=hour, **terms), **wanted)
+    asian = PRICER.price(model, PLAIN, pv.Asian(average="geometric", fixings=[0.999 * hour, hour], **terms), **wanted)
+    miss = abs(asian.greeks["vega"][0] / european.greeks["vega"][0] - 1)
+    (warning,) = asian.warnings
+    assert int(re.findall(r"vega by (\d+)%", warning.message)[0]) == pytest.approx(100 * miss, abs=1.5)
+
+
+@pytest.mark.parametrize("basis", STICKY)
+def test_a_variance_swap_without_jumps_needs_no_moved_model(basis):
+    swap, pricer = (
+        pv.VarianceSwap(maturity=0.7, strikes=[0.04], accrued=pv.Accrued(time=0.2, variance=0.05)),
+        pv.Pricer(),
+    )
+    found = pricer.price(HESTON, MARKET, swap, greeks=list(GREEKS), basis=basis).greeks
+    assert pricer.cache_info().misses < 10
+    no_jumps = pv.Composite(factors=[HESTON], jumps=pv.MertonJumps(intensity=0.0, mean=0.0, std=0.1))
+    matched = greeks_of(no_jumps, MARKET, swap, basis)
+    assert found["vanna"] == pytest.approx(matched.pop("vanna"), rel=0.01, abs=2e-5)  # nearly 0 where moneyness sticks
+    assert_near(found, matched, 0.01)
+
+
+def test_matched_greeks_can_be_stopped_even_when_all_is_cached():
+    calls = []
+    for _ in range(2):
+        calls.clear()
+        option = pv.ForwardStart(side="call", start=0.1, maturity=0.5, strikes=[1])
+        greeks_of(HESTON, PLAIN, option, names=["vega"], checkpoint=lambda: calls.append(None))
+    assert calls
+
+
+def test_the_cache_counts_what_a_model_with_many_steps_holds():
+    steps = pv.Steps(times=np.arange(1, 201) / 100, values=np.resize([0.04, 0.05], 200))
+    option = pv.ForwardStart(side="call", start=0.1, maturity=0.5, strikes=[1])
+    greeks_of(HESTON, PLAIN, option, names=["gamma"])  # loads the kernels
+    tracemalloc.start()
+    pricer = pv.Pricer()
+    pricer.price(replace(HESTON, theta=steps), PLAIN, option, greeks=["gamma"], basis="sticky_strike")
+    held, counted = tracemalloc.get_traced_memory()[0], pricer.cache_info().bytes
+    del pricer
+    gc.collect()
+    left = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert held < 1.5 * counted
+    assert left < 0.3 * held
+
+
+def test_a_book_gives_each_contract_what_it_gets_alone():
+    book = [
+        *(pv.American(side="put", maturity=0.3, strikes=[strike]) for strike in (95, 140)),
+        *(pv.Barrier(side="put", knock="out", lower=85, rebate=1, maturity=0.3, strikes=[each]) for each in (95, 105)),
+        *(pv.VarianceOption(side="call", maturity=0.3, strikes=[strike]) for strike in (0.02, 0.06)),
+    ]
+    names = ["delta", "gamma", "vega", "theta"]
+    together = PRICER.price_many(HESTON, MARKET, book, greeks=names, basis="sticky_strike")
+    for contract, result in zip(book, together, strict=True):
+        alone = PRICER.price(HESTON, MARKET, contract, greeks=names, basis="sticky_strike")
+        assert_near(result.greeks, alone.greeks, 1e-12)

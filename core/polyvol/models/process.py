@@ -73,7 +73,7 @@ class Process:
         for steps in model.steps().values():
             self.is_dated |= steps.is_dated
             self.nbytes += _BYTES_PER_STEP * len(steps.times)
-        self._market, self.start = (market, _start(market)) if self.is_dated else (None, None)
+        self.market, self.start = (market, _start(market)) if self.is_dated else (None, None)
         self._key: tuple[object, ...] = model, self.start, alone and alone.first_row
         self._hash = hash(self._key)
         if self.nbytes and not alone:  # steps that contradict each other or the market must say so at once
@@ -88,7 +88,7 @@ class Process:
     @cached_property
     def _description(self) -> Description:
         """A price that is cached needs none."""
-        return self.model._describe(self._market)
+        return self.model._describe(self.market)
 
     @cached_property
     def factors(self) -> tuple[Factor, ...]:
@@ -125,18 +125,18 @@ class Process:
         if len(self.parts) == 1:
             return self
         factors = tuple(factor for factor in self.factors if factor is part)
-        alone = Process(self.model, self._market, part)
+        alone = Process(self.model, self.market, part)
         alone._description = factors, None if factors else self.jumps, self.clock
         alone.heading = tuple(h for h, each in zip(self.heading, self.factors, strict=True) if each is part)
         return alone
 
     def with_values(self, changes: Mapping[str, float]) -> "Process":
         """The whole process with some parameters replaced. Raises InvalidInput if they are not valid."""
-        return self.model.with_values(changes).process(self._market)
+        return self.model.with_values(changes).process(self.market)
 
     def nudged(self, rows: Sequence[int], changes: Sequence[float]) -> "Process":
         """With the factors' coefficients moved to first order and unchecked, so that they may leave their range."""
-        nudged, factors = Process(self.model, self._market), []
+        nudged, factors = Process(self.model, self.market), []
         for factor in self.factors:
             moved = factor.coefficients.copy()
             for row, change in zip(rows, changes, strict=True):

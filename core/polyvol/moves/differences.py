@@ -12,7 +12,7 @@ from polyvol.errors import InvalidInput, PricingError
 from polyvol.lazy import cached_property
 from polyvol.models.dynamics import DRIFT
 from polyvol.models.joint import Joint
-from polyvol.models.process import Process
+from polyvol.models.process import Describable
 from polyvol.moves.derivatives import Effort, Estimate
 from polyvol.moves.move import Entries, Move
 
@@ -62,7 +62,7 @@ class Stencils:
         if self._bumps.is_rough:
             first_date = max(first_date, min(_SHORTEST_DELAY * maturity, self.memory))
         sizes = [max(abs(move.spot), carry) / deviation, abs(move.delay) / first_date]
-        sizes.append(_in_own_sizes(joint.processes, move.parameters))
+        sizes.append(_in_own_sizes(tuple(each.model for each in joint.processes), move.parameters))
         sizes += [abs(x) / max(1 - abs(joint.correlation[i][j]), _SMALLEST_SIZE) for i, j, x in move.correlations]
         return 1 / max(sizes)
 
@@ -134,8 +134,8 @@ class Differences(Stencils):
 
 
 @lru_cache(maxsize=_REMEMBERED)
-def _in_own_sizes(processes: tuple[Process, ...], parameters: Entries) -> float:
-    values = [list(process.model.values().items()) for process in processes]
+def _in_own_sizes(models: tuple[Describable, ...], parameters: Entries) -> float:
+    values = [list(model.values().items()) for model in models]
 
     def size(name: str, value: float) -> float:
         return max(abs(value), _SMALLEST_RHO if "rho" in name else _SMALLEST_SIZE)

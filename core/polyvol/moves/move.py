@@ -10,7 +10,7 @@ import numpy as np
 from polyvol.arrays import Floats
 from polyvol.errors import InvalidInput
 from polyvol.models.joint import Joint, as_matrix, is_semidefinite
-from polyvol.models.process import Process
+from polyvol.models.process import Describable, Process
 
 Entries = tuple[tuple[int, int, float], ...]  # two indices and a change
 
@@ -76,7 +76,9 @@ class Move:
 
     def process(self, process: Process, asset: int = 0) -> Process:
         """`process` with its parameters moved. Raises InvalidInput if they are not valid."""
-        return _moved(process, self.parameters, asset) if self.parameters else process
+        if not any(own == asset for own, _, _ in self.parameters):
+            return process
+        return _moved(process.model, self.parameters, asset).process(process.market)
 
     def joint(self, joint: Joint) -> Joint:
         """The same for several assets and their correlation."""
@@ -115,11 +117,12 @@ class VolShift(NamedTuple):
         return level - skew * log_moneyness if skew else level
 
 
-@lru_cache(maxsize=64)  # every contract of a book takes the same bumps, and a model with many steps is slow to check
-def _moved(process: Process, parameters: Entries, asset: int) -> Process:
-    values = list(process.model.values().items())
-    changes = {values[row][0]: values[row][1] + change for own, row, change in parameters if own == asset}
-    return process.with_values(changes) if changes else process
+# Every contract of a book takes the same bumps, and a model with many steps is slow to check. The key is no process,
+# whose tangents may take megabytes that no cache would count.
+@lru_cache(maxsize=64)
+def _moved(model: Describable, parameters: Entries, asset: int) -> Describable:
+    values = list(model.values().items())
+    return model.with_values({values[row][0]: values[row][1] + x for own, row, x in parameters if own == asset})
 
 
 def _added(first: Entries, second: Entries) -> Entries:

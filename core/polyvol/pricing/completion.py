@@ -14,7 +14,6 @@ from polyvol.moves import Effort
 from polyvol.pricing.claim_derivatives import ClaimDerivatives
 from polyvol.pricing.greeks import (
     GREEKS,
-    HARMLESS_MISS,
     Basis,
     Bucket,
     Greek,
@@ -105,8 +104,12 @@ class _Judge:
             message = f"{name} is not finite for these inputs; ask for the price without it."
             raise PricingError("greek_undefined", message)
         if miss := basis.miss(greek.causes):
-            share = miss * self._valuation.notional / self._scale(greek, asset)
-            if share > max(HARMLESS_MISS, self.misses.get(name, 0.0)):
+            share = (
+                miss
+                * self._valuation.notional
+                / self._scale(greek._replace(scale=greek.miss_scale or greek.scale), asset)
+            )
+            if share > max(greek.harmless_miss, self.misses.get(name, 0.0)):
                 self.misses[name] = share
         if greek.spots:
             unit /= self._setting.markets[asset].risky_spot ** greek.spots

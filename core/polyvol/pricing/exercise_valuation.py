@@ -101,6 +101,10 @@ class ExerciseValuation:
         self._plain = self._certain or self._european.derivatives(self._reference)
         return self
 
+    def exercise_as(self, other: "ExerciseValuation") -> None:
+        """Let the derivatives be those of exercise now wherever they are in `other`, which knows better."""
+        self._is_exercised = other._is_exercised
+
     def along(self, moves: Sequence[Move], effort: Effort) -> Estimate:
         count = self._is_solved.size
         values, errors, can_refine = np.zeros(count), np.zeros(count), False

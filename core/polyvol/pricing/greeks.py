@@ -17,7 +17,9 @@ PRECISION = 0.02  # of a Greek's scale
 BASES = ("model", "sticky_strike", "sticky_moneyness")
 UNITS = ("raw", "trader")
 NOT_CONVERGED, SMILE_NOT_MATCHED = "greeks_not_converged", "smile_not_matched"
-HARMLESS_MISS = 0.1  # of a Greek's scale. Ways of moving a model that match the smile equally well differ by as much
+# Of a Greek's scale. Ways of moving a fitted model that match the smile equally well differ by as much, and by more in
+# gamma and theta, which ask for a change of the smile's curvature. A skew at one tenor always leaks into the next.
+_HARMLESS_MISS, _HARMLESS_BEND, _HARMLESS_SKEW = 0.1, 0.2, 0.75
 _MOST_EFFORT = 4  # every method has reached its limit of work by then
 _DENSITY = 1 / math.sqrt(2 * math.pi)  # of a standard normal, at 0
 # A sensitivity's scale is that of a parameter which, changed by its own size, moves a price at the money by this share.
@@ -32,6 +34,8 @@ class Greek(NamedTuple):
     # have their size one standard deviation away.
     scale: Callable[[float, float], float]
     spots: int = 0  # how many of the causes are the spot, whose moves are fractions of it
+    harmless_miss: float = _HARMLESS_MISS
+    miss_scale: Callable[[float, float], float] | None = None  # where a miss of the smile is not judged by `scale`
 
     def of(self, asset: int) -> "Greek":
         causes = (
@@ -41,12 +45,12 @@ class Greek(NamedTuple):
         return self._replace(causes=tuple(causes))
 
 
-_SPOT, _VOL = Move(spot=1.0), VolShift()
+_SPOT, _TIME, _VOL = Move(spot=1.0), Move(delay=-1.0), VolShift()
 GREEKS = {
     "delta": Greek((_SPOT,), 1.0, lambda vol, years: 0.5, 1),
-    "gamma": Greek((_SPOT, _SPOT), 1.0, lambda vol, years: _DENSITY / (vol * math.sqrt(years)), 2),
+    "gamma": Greek((_SPOT, _SPOT), 1.0, lambda vol, years: _DENSITY / (vol * math.sqrt(years)), 2, _HARMLESS_BEND),
     "vega": Greek((_VOL,), 0.01, lambda vol, years: _DENSITY * math.sqrt(years)),
-    "theta": Greek((Move(delay=-1.0),), 1 / 365, lambda vol, years: _DENSITY * vol / (2 * math.sqrt(years))),
+    "theta": Greek((_TIME,), 1 / 365, lambda vol, years: _DENSITY * vol / (2 * math.sqrt(years)), 0, _HARMLESS_BEND),
     "rho": Greek((Move(rate=1.0),), 0.01, lambda vol, years: years / 2),
     "dividend_rho": Greek((Move(dividend_yield=1.0),), 0.01, lambda vol, years: years / 2),
     "vanna": Greek((_SPOT, _VOL), 0.01, lambda vol, years: _DENSITY * math.exp(-0.5) / vol, 1),
@@ -62,7 +66,13 @@ class Bucket(NamedTuple):
 
     @property
     def greek(self) -> Greek:
-        return GREEKS["vega"]._replace(causes=(self.shift,))
+        greek = GREEKS["vega"]._replace(causes=(self.shift,))
+        return greek if any(self.shift.levels) else greek._replace(harmless_miss=_HARMLESS_SKEW, miss_scale=_skew_scale)
+
+
+def _skew_scale(vol: float, years: float) -> float:
+    """A skew moves no vol at the money, so this is its size one standard deviation away."""
+    return _DENSITY * math.exp(-0.5) * vol * years
 
 
 def sensitivity(move: Move, process: Process) -> Greek:

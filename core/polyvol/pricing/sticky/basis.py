@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from polyvol.contracts import OnPath
+from polyvol.contracts import Contract, European, OnPath
 from polyvol.lazy import cached_property
 from polyvol.moves import Derivatives, Effort, Estimate, Move
 from polyvol.pricing.claim_valuation import ClaimValuation
+from polyvol.pricing.exercise_valuation import ExerciseValuation
 from polyvol.pricing.families import joint_valuation_for, valuation_for
 from polyvol.pricing.greeks import Basis, Cause, ModelBasis
 from polyvol.pricing.multi_asset import JointSetting
@@ -16,12 +17,12 @@ from polyvol.pricing.result import Result
 from polyvol.pricing.setting import Setting
 from polyvol.pricing.sticky.black import ON_ONE_PRICE, BlackBasis
 from polyvol.pricing.sticky.matching import Match, Matching, bearing
-from polyvol.pricing.sticky.replicas import Replica, replica_of
+from polyvol.pricing.sticky.replicas import replica_of, roughly
 from polyvol.pricing.sticky.targets import wanted_slopes
 from polyvol.pricing.valuation import Valuation
+from polyvol.validation import PRICE
 
 _DENSITY = 1 / math.sqrt(2 * math.pi)
-_ROUGH_TOLERANCE = 1e-3  # of a grid that is only there to be differentiated. Its derivatives refine themselves
 _BYTES_PER_PARAMETER = 150  # of a move
 
 
@@ -45,6 +46,20 @@ class _Matched:
         return _BYTES_PER_PARAMETER * self.match.u.size
 
 
+class _European(NamedTuple):
+    """A contract on one price, with the Greeks that it should have and those that it has in the model."""
+
+    exact: BlackBasis
+    derivatives: Derivatives
+    notional: float
+
+    @classmethod
+    def of(cls, setting: Setting, contract: Contract) -> "_European":
+        valuation = ClaimValuation(setting, contract)
+        exact = BlackBasis(setting, contract, valuation.values)
+        return cls(exact, valuation.derivatives(valuation.result()), valuation.notional)
+
+
 class MatchedBasis:
     """The contract is valued again in the flexible models, and differentiated there."""
 
@@ -62,25 +77,30 @@ class MatchedBasis:
         self._assets = [options._replace(process=process, market=market) for process, market in pairs]
         self._basis, self._tenors = options.basis, tenors
         self._moves: dict[Cause, Move] = {}
+        self._replica = replica_of(setting, contract, result) if isinstance(setting, Setting) else None
+        self._is_replicated = bool(self._replica and self._replica.is_whole)  # then no model needs to be moved
 
     def along(self, causes: Sequence[Cause], effort: Effort) -> Estimate:
         if self._is_as_in_model(causes):
             return self._in_model.along(causes, effort)
-        found = self._moved(self._derivatives, causes, effort)
-        if self._replica:
-            replica, exact, derivatives = self._replica
-            first = effort._replace(entries=None)  # the replica's entries need not be the contract's
-            miss = exact.along(causes, first).plus(self._moved(derivatives, causes, first), -1.0)
-            return found.plus(miss, replica.weights)
-        return found
+        self._assets[0].checkpoint()  # however much is cached, this is too slow for a caller who cannot wait
+        found, replica = self._moved(self._derivatives, causes, effort), self._replica
+        return found.plus(self._gap(self._held, causes, effort), replica.weights) if replica else found
 
     def miss(self, causes: Sequence[Cause]) -> float:
-        if self._is_as_in_model(causes):
+        exposure, maturity = self._replica.exposure if self._replica else 1.0, self._result.maturity
+        if not exposure or self._is_as_in_model(causes):
             return 0.0
-        maturity, assets = self._result.maturity, self._moving(causes[0])
+        if self._probe:
+            return exposure * abs(self._gap(self._probe, causes, Effort()).values.item()) / self._probe.notional
+        assets = self._moving(causes[0])
         misses = ((self._matchings[asset].expiries, self._matched(asset, causes).match.misses) for asset in assets)
-        vega = _DENSITY * math.sqrt(maturity) * (self._replica[0].exposure if self._replica else 1.0)
-        return vega * max(bearing(*each, maturity) for each in misses)
+        return exposure * _DENSITY * math.sqrt(maturity) * max(bearing(*each, maturity) for each in misses)
+
+    def _gap(self, european: _European, causes: Sequence[Cause], effort: Effort) -> Estimate:
+        """What the moved model leaves out of a derivative."""
+        effort = effort._replace(entries=None)  # its entries need not be the contract's
+        return european.exact.along(causes, effort).plus(self._moved(european.derivatives, causes, effort), -1.0)
 
     def _is_as_in_model(self, causes: Sequence[Cause]) -> bool:
         """Without cash dividends, a model's smile is a function of the moneyness, whatever the spot and the rates."""
@@ -91,6 +111,8 @@ class MatchedBasis:
         )
 
     def _moved(self, derivatives: Derivatives, causes: Sequence[Cause], effort: Effort) -> Estimate:
+        if self._is_replicated:
+            return derivatives.along([each if isinstance(each, Move) else Move() for each in causes], effort)
         found = derivatives.along([self._move(cause) for cause in causes], effort)
         if len(causes) == 2 and (bend := self._matched(causes[0].asset, causes).move):
             return found.plus(derivatives.along([bend], effort))
@@ -135,28 +157,38 @@ class MatchedBasis:
 
     @cached_property
     def _derivatives(self) -> Derivatives:
-        setting, processes = self._setting, tuple(matching.process for matching in self._matchings)
-        options = self._flexible
+        if self._is_replicated:
+            return self._in_model.derivatives
+        setting, options = self._setting, self._flexible
         if isinstance(self._contract, OnPath) or self._contract.engine != "series":
-            options = options._replace(tolerance=max(options.tolerance, _ROUGH_TOLERANCE))
+            options = roughly(options)  # its derivatives refine themselves
         if isinstance(setting, JointSetting):
-            joint = setting.joint._replace(processes=processes)
+            joint = setting.joint._replace(processes=tuple(matching.process for matching in self._matchings))
             options = options._replace(method="monte_carlo")  # the series would pay for every parameter that moves
             flexible = JointSetting(options, joint, setting.markets, setting.discounting)
             valuation = joint_valuation_for(flexible, self._contract)
         else:
             valuation = valuation_for(options, self._contract)
-        return valuation.derivatives(valuation.result())
+        result = valuation.result()
+        if isinstance(valuation, ExerciseValuation) and isinstance(self._valuation, ExerciseValuation):
+            valuation.exercise_as(self._valuation)
+        return valuation.derivatives(result)
 
     @property
     def _flexible(self) -> Setting:
-        return self._assets[0]._replace(process=self._matchings[0].process)
+        setting = self._assets[0]
+        return setting if self._is_replicated else setting._replace(process=self._matchings[0].process)
 
     @cached_property
-    def _replica(self) -> tuple[Replica, BlackBasis, Derivatives] | None:
-        replica = isinstance(self._setting, Setting) and replica_of(self._setting, self._contract, self._result)
-        if not replica:
+    def _held(self) -> _European:
+        assert self._replica
+        return _European.of(self._flexible, self._replica.contract)
+
+    @cached_property
+    def _probe(self) -> _European | None:
+        """The nodes say little of a miss before the first of them or after the last, so a European is asked."""
+        expiries, maturity = self._matchings[0].expiries, self._result.maturity
+        if expiries[0] <= maturity <= expiries[-1] or len(self._assets) > 1:
             return None
-        valuation = ClaimValuation(self._flexible, replica.contract)
-        exact = BlackBasis(self._flexible, replica.contract, valuation.values)
-        return replica, exact, valuation.derivatives(valuation.result())
+        strike = min(max(self._assets[0].market.forward(maturity), PRICE.low), PRICE.high)
+        return _European.of(self._flexible, European(side="put", maturity=maturity, strikes=[strike]))

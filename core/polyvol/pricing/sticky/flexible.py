@@ -20,7 +20,7 @@ from polyvol.models.parameters import Parameter, Parametrised
 from polyvol.validation import TIME
 
 TENORS = (2 / 365, 7 / 365, 14 / 365, 1 / 12, 2 / 12, 3 / 12, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 5.0, 10.0)
-_SHAPE_TENORS = (7 / 365, 1 / 12, 3 / 12, 1.0, 3.0, 10.0)  # skew and curvature need fewer steps than the level
+SHAPE_TENORS = (7 / 365, 1 / 12, 3 / 12, 1.0, 3.0, 10.0)  # skew and curvature need fewer steps than the level
 _SHAPES = ("sigma", "rho", "gamma")  # of a factor
 _BOUNDED = ((-1.0, 1.0), (0.0, 1.0))  # a correlation and a probability move in their logit
 # Two steps of one parameter are expected to move alike: their correlation is _COMMON, and more if they are near in the
@@ -59,8 +59,13 @@ class Coordinates(NamedTuple):
         return np.divide(self.values - self.lows, self.widths, out=np.zeros(len(self.rows)), where=self.widths > 0)
 
 
-def flexible(process: Process, market: Market, tenors: Sequence[float], years: float = 0.0) -> Process:
-    """`process` as it is after `years`, with steps at `tenors` that change no price. Its times are years, not dates."""
+def flexible(
+    process: Process, market: Market, tenors: Sequence[float], shaped: Sequence[float], years: float
+) -> Process:
+    """`process` as it is after `years`, with more steps that change no price. Its times are years, not dates.
+
+    The level of its smile can move at `tenors`, and the shape at `shaped`.
+    """
     model = process.model
     assert isinstance(model, Model | Composite)
     whole = model if isinstance(model, Composite) else Composite(factors=[model])
@@ -71,7 +76,7 @@ def flexible(process: Process, market: Market, tenors: Sequence[float], years: f
         for name in shapes:
             if name in member.parameters() and name in member.may_step:
                 with suppress(InvalidInput):  # some may step only beside certain values of the others
-                    member = replace(member, **{name: _stepped(getattr(member, name), market, 0.0, _SHAPE_TENORS)})
+                    member = replace(member, **{name: _stepped(getattr(member, name), market, 0.0, shaped)})
         return member
 
     def build(shapes: Sequence[str], more: Sequence[float]) -> Process:
@@ -90,8 +95,10 @@ def _stepped(value: float | Steps, market: Market, years: float, more: Sequence[
     values, own = value.values if isinstance(value, Steps) else (value,), [end - years for end in ends]
     times = [time for time in own[:-1] if time > 0]
     last = max(TENORS[-1], 2 * max(times, default=0.0))  # its value holds for ever
-    times += [time for time in (*more, min(last, TIME.high)) if all(abs(time - each) > SAME_TIME for each in times)]
-    times = sorted(set(times))
+    for time in (*more, min(last, TIME.high)):
+        if all(abs(time - each) > SAME_TIME for each in times):
+            times.append(time)
+    times.sort()
     return Steps(times=times, values=[values[first + bisect_left(own, time)] for time in times])
 
 

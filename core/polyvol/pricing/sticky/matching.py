@@ -23,7 +23,7 @@ from polyvol.models import Process
 from polyvol.moves import Move
 from polyvol.pricing.selection import Recipe
 from polyvol.pricing.setting import DEFAULT_OPTIONS, Setting
-from polyvol.pricing.sticky.flexible import TENORS, Coordinates, coordinates, flexible
+from polyvol.pricing.sticky.flexible import SHAPE_TENORS, TENORS, Coordinates, coordinates, flexible
 from polyvol.pricing.sticky.smile import LEAST_DEVIATION, Smile, deviations
 
 NODES = np.array([-2.3, -1.4, -0.7, 0.0, 0.7, 1.4])  # deviations from the median: where options are quoted
@@ -33,6 +33,7 @@ _WEIGHT_POWER, _LONG, _DAMPING = 0.75, 3.0, 0.0007
 _TOLERANCE = 1e-5  # of the vols at the nodes, which second differences divide by the square of their step
 _MOST_EXPIRIES = 48
 _NEAREST = 1.1  # an expiry of the model's own is matched if it is this factor away from the others
+_NEAREST_SHAPE = 1.4  # and so is a skew at one of the caller's tenors. Each such step costs a grid new operators
 _CUTS = 4  # of the time between two of the caller's tenors, in which a shift is linear but a variance is not
 _BEND_STEP = 0.05  # the largest change of a coordinate
 _STALE = 0.3  # a change of a coordinate after which the Jacobian is taken again
@@ -40,7 +41,7 @@ _MOST_STEPS, _SETTLED, _LONGEST_STEP = 8, 0.03, 1.0  # of Gauss-Newton: it ends 
 
 
 class Match(NamedTuple):
-    """Coordinates, or their derivative, and by how much each expiry's vols then miss (root mean square)."""
+    """Coordinates, or their derivative, and by how much each expiry's vols then miss."""
 
     u: Floats
     misses: Floats
@@ -63,22 +64,21 @@ class Matching:
     def of(cls, setting: Setting, tenors: tuple[float, ...] = (), years: float = 0.0) -> "Matching":
         """For the model as it is after `years`. It can follow shifts that are linear between `tenors`."""
         key = setting.process, tenors, years, "matching"
-        return setting.cached(key, lambda: cls._build(setting, _knots(tenors), years))[0]
+        return setting.cached(key, lambda: cls._build(setting, tenors, years))[0]
 
     @classmethod
-    def _build(cls, setting: Setting, knots: Sequence[float], years: float) -> "Matching":
-        process = flexible(setting.process, setting.market, knots, years)
+    def _build(cls, setting: Setting, tenors: Sequence[float], years: float) -> "Matching":
+        knots, shaped = _knots(tenors), _spread([time for time in tenors if time > 0], _NEAREST_SHAPE, SHAPE_TENORS)
+        process = flexible(setting.process, setting.market, knots, shaped, years)
         free, kept = coordinates(process), {}
         for expiry in _expiries(process, knots):
             with suppress(PricingError):  # a variance may explode before the longest tenors
-                smile = Smile.of(_expansion(process, expiry, setting.checkpoint))
-                if smile.edges.size:
-                    kept[expiry] = smile
+                kept[expiry] = Smile.of(_expansion(process, expiry, setting.checkpoint))
         if not kept:
-            raise PricingError("greek_undefined", "A model with no variance has no smile to move: use `basis` model.")
+            raise PricingError("greek_undefined", "The model has no smile that could be moved: use `basis` model.")
         expiries, smiles = np.array(list(kept)), list(kept.values())
         widths = np.array([[smile.at_the_money] for smile in smiles])
-        edges = np.array([smile.edges[[0, -1]] for smile in smiles])
+        edges = np.array([smile.edges[[0, -1]] if smile.edges.size else (1.0, 1.0) for smile in smiles])
         strikes = np.exp(widths * NODES - widths**2 / 2).clip(edges[:, :1], edges[:, 1:])
         expansions = [smile.expansion for smile in smiles]
         vols = _vols(expansions, expiries, strikes)
@@ -88,12 +88,13 @@ class Matching:
 
     @property
     def nbytes(self) -> int:
-        return sum(smile.nbytes for smile in self.smiles) + 2 * self.jacobian.nbytes + self.coordinates.root.nbytes
+        held = [*self.smiles, self.jacobian, self.jacobian, self.coordinates.root]
+        return sum(each.nbytes for each in held) + sum(part.tangents.nbytes for part in self.process.parts)
 
     def direction(self, wanted: Floats) -> Match:
         """The derivative of u for which the vols have the derivative `wanted`."""
         u = self.coordinates.root @ self._solve(self.jacobian @ self.coordinates.root, wanted.ravel())
-        return Match(u, _by_expiry((self.jacobian @ u).reshape(wanted.shape) - wanted))
+        return Match(u, self.by_expiry((self.jacobian @ u).reshape(wanted.shape) - wanted))
 
     def bend(self, first: Floats, second: Floats, wanted: Floats, checkpoint: Checkpoint) -> Match:
         """The second derivative of u for which the vols have that of `wanted`, where u moves along these two."""
@@ -138,14 +139,22 @@ class Matching:
                 there = self.coordinates._replace(values=self.coordinates.at(root @ w))
                 slopes = _slopes(expansions, self.expiries, self.strikes, vols, rows, checkpoint)
                 jacobian, taken_at = (slopes * there.slopes) @ root, w
-        return Match(root @ w, _by_expiry(vols - wanted))
+        return Match(root @ w, self.by_expiry(vols - wanted))
 
     def move(self, changes: Floats, asset: int = 0) -> Move:
         """From changes of the free parameters."""
         return Move.of_rows(self.coordinates.rows, changes.tolist(), asset)
 
     def process_at(self, u: Floats) -> Process:
-        return self.move(self.coordinates.at(u) - self.coordinates.values if u.any() else u).process(self.process)
+        if not u.any():
+            return self.process
+        names, values = list(self.process.names), self.coordinates.at(u).tolist()
+        return self.process.with_values({names[row]: x for row, x in zip(self.coordinates.rows, values, strict=True)})
+
+    def by_expiry(self, changes: Floats) -> Floats:
+        """The root mean square of changes of the vols. A node counts by its vega: far out, a vol moves no price."""
+        vegas = total_vegas(self.strikes, self.vols * np.sqrt(self.expiries)[:, None])
+        return np.sqrt(np.sum((vegas * changes) ** 2, axis=1) / np.sum(vegas**2, axis=1))
 
     @property
     def _weights(self) -> Floats:
@@ -164,8 +173,9 @@ class Matching:
 
 def bearing(expiries: Floats, vols: Floats, maturity: float) -> float:
     """One vol for a contract, from one at each expiry: that at its maturity, or their mean by time and vega if more."""
-    ends = expiries.clip(max=maturity) / maturity
-    return max(float(np.interp(maturity, expiries, vols)), float(np.diff(ends, prepend=0.0) * np.sqrt(ends) @ vols))
+    ends = np.minimum(expiries / maturity, 1.0)
+    weighted = np.sqrt(ends) * vols
+    return max(float(np.interp(maturity, expiries, vols)), float(ends @ weighted - ends[:-1] @ weighted[1:]))
 
 
 def _knots(tenors: Sequence[float]) -> list[float]:
@@ -200,12 +210,8 @@ def _vols(expansions: Sequence[Expansion], expiries: Floats, strikes: Floats) ->
 def _slopes(
     expansions: Sequence[Expansion], expiries: Floats, strikes: Floats, vols: Floats, rows: list[int], stop: Checkpoint
 ) -> Floats:
-    """∂vol/∂row = (∂price/∂row) / vega, with a row for each node. A node with no vega has no say."""
+    """∂vol/∂row = (∂price/∂row) / vega, with a row for each node. A node with no vega or no vol has no say."""
     puts = np.hstack([each.tangents(stop).puts(own, 0, rows) for each, own in zip(expansions, strikes, strict=True)])
     roots = np.sqrt(expiries)[:, None]
-    vegas = (total_vegas(strikes, vols * roots) * roots).ravel()
+    vegas = (total_vegas(strikes, vols * roots) * roots * (vols * roots > 2 * LEAST_DEVIATION)).ravel()
     return np.nan_to_num(np.divide(puts, vegas, out=np.zeros(puts.shape), where=vegas > LEAST_DEVIATION)).T
-
-
-def _by_expiry(misses: Floats) -> Floats:
-    return np.sqrt(np.mean(misses**2, axis=1))

@@ -5,22 +5,28 @@ Europeans are the whole contract, and 0 where they have no bearing on it.
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from polyvol.arrays import Floats
 from polyvol.contracts import Asian, Barrier, Contract, European, Exercisable, ForwardStart, PiecewiseLinear
-from polyvol.contracts.claim import forward_parts
+from polyvol.contracts.claim import forward_and_discount, forward_parts
 from polyvol.contracts.variance import VarianceOption, VarianceSwap
 from polyvol.expansions.underlying import PriceRatio
+from polyvol.market import Market
 from polyvol.pricing.claim_valuation import ClaimValuation
+from polyvol.pricing.families import valuation_for
+from polyvol.pricing.payoff_values import PayoffValues
 from polyvol.pricing.result import Result
 from polyvol.pricing.setting import Setting
 from polyvol.pricing.sticky.smile import smile_at
 from polyvol.validation import PRICE
 
 _STRIP = 61  # strikes for the log contract, dense at the money
+_WHOLE = 0.01  # the strip stands for all of a variance once its price is within this share of it
+_ROUGH_TOLERANCE = 1e-3  # of a price that is only there to be differentiated, or to weigh a replica
 _LEVERAGE = 3.0  # what Europeans leave of a barrier has about this many times their vega for its price
 
 
@@ -28,6 +34,7 @@ class Replica(NamedTuple):
     weights: Floats  # for each of the contract's prices
     contract: Contract  # on the price at one date, with one price or as many
     exposure: float  # how much of a miss of the smile is left in the contract, from 0 to 1
+    is_whole: bool = False  # whether what is left of the contract is the same in every model
 
 
 def replica_of(setting: Setting, contract: object, result: Result) -> Replica | None:
@@ -48,14 +55,28 @@ def _european(setting: Setting, contract: Exercisable | Barrier, result: Result)
     valuation = ClaimValuation(setting.for_reference(), european)
     held, prices = valuation.result(), result.price
     if isinstance(contract, Exercisable):  # the premium takes over from the time value as exercise draws near
-        payoff = (held.forward - held.strikes) * (1.0 if contract.side == "call" else -1.0)
-        time_value, premium = held.price - held.discount * np.maximum(payoff, 0.0), prices - held.price
-        weights, rest = 1 - _share(premium, time_value) * (premium > 0), np.minimum(premium, time_value)
+        first = (contract.chances(setting.market)[1] or [0.0])[0]
+        time_value, premium = held.price - _exercised(setting.market, european, result.maturity), prices - held.price
+        waiting = _share(prices - _exercised(setting.market, european, first), time_value)
+        weights = np.minimum(1 - _share(premium, time_value) * (premium > 0), waiting)
+        rest = np.minimum(premium, time_value)
     else:  # those of in and out add up to 1
+        if contract.rebate:  # which is no part of the European
+            prices = valuation_for(roughly(setting), replace(contract, rebate=0.0)).result().price
         weights = _share(prices, held.price) if contract.knock == "in" else 1 - _share(held.price - prices, held.price)
         rest = np.minimum(prices, np.abs(held.price - prices))
     at_the_money = valuation.notional * valuation.values.expansion.puts(np.ones(1))[0]
     return Replica(weights, european, float(_share(_LEVERAGE * rest.max(keepdims=True), at_the_money)[0]))
+
+
+def roughly(setting: Setting) -> Setting:
+    return setting._replace(tolerance=max(setting.tolerance, _ROUGH_TOLERANCE))
+
+
+def _exercised(market: Market, option: European, time: float) -> Floats:
+    """What it is worth today to be bound to exercise at `time`, if that is above 0."""
+    forward, discount = forward_and_discount(market, time)
+    return discount * np.maximum((forward - option.listed_strikes) * (1.0 if option.side == "call" else -1.0), 0.0)
 
 
 def _share(part: Floats, whole: Floats) -> Floats:
@@ -86,6 +107,9 @@ def _log_contract(setting: Setting, contract: VarianceSwap | VarianceOption) -> 
     prices, first = np.unique((risky * np.exp(logs) + pending).clip(PRICE.low, PRICE.high), return_index=True)
     payoffs = 2 * (np.expm1(logs) - logs)[first]  # with the forward that makes it flat at the money
     strip = PiecewiseLinear(maturity=claim.maturity, points=np.column_stack([prices, payoffs]).tolist())
-    return Replica(
-        -valuation.values.payoff(1) / contract.span(market), strip, float(isinstance(contract, VarianceOption))
-    )
+    weights = -valuation.values.payoff(1) / contract.span(market)
+    if isinstance(contract, VarianceOption) or contract.observations or setting.process.jumps:
+        return Replica(weights, strip, float(isinstance(contract, VarianceOption)))
+    held, mean = strip.claim(market), valuation.values.expansion.mean
+    variance = held.amount * PayoffValues(held, smile.expansion).payoff().sum() / held.discount
+    return Replica(weights, strip, 0.0, abs(variance - mean) < _WHOLE * mean)

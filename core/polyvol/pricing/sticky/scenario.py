@@ -106,7 +106,7 @@ class MovedSmile(NamedTuple):
             before, after = Forward.of(setting.market, left + years), Forward.of(market, left)
             target[row] = wanted(smile, before, after, matching.strikes[row], setting.basis, shift) / math.sqrt(left)
         u, misses = matching.matched(target, setting.checkpoint)
-        moves = np.sqrt(np.mean((target - matching.vols) ** 2, axis=1))
+        moves = matching.by_expiry(target - matching.vols)
         return MovedModel(matching.process_at(u), matching.expiries, misses, moves)
 
     def check(self, left: float) -> None:

@@ -55,8 +55,11 @@ def wanted(
 
 def wanted_slopes(matching: Matching, market: Market, causes: Sequence[Move | VolShift], basis: str) -> Floats:
     """The derivative of the wanted vols along one cause or two, less what a delay does to the model's own."""
-    found = np.zeros(matching.vols.shape)
+    found, first = np.zeros(matching.vols.shape), causes[0]
     for row, (years, smile) in enumerate(zip(matching.expiries.tolist(), matching.smiles, strict=True)):
+        if not smile.edges.size:  # with no variance yet, the vols are 0 whatever the market does
+            found[row] = first.at(years) if len(causes) == 1 and isinstance(first, VolShift) else 0.0
+            continue
         now = Forward.of(market, years)
         motions = forward_motion(market, years), dividend_motion(market, years) / now.risky
         now, vol = now._replace(risky=1.0), smile.at_the_money / math.sqrt(years)  # so no bit depends on the spot
@@ -73,7 +76,6 @@ def wanted_slopes(matching: Matching, market: Market, causes: Sequence[Move | Vo
             after = Forward(years + move.delay, risky, pending / risky)
             moved = wanted(smile, now, after, matching.strikes[row], basis, shift)
             found[row] += math.prod(signs) * moved / math.prod(2 * step for step in steps) / math.sqrt(years)
-    first = causes[0]
     return found - first.delay * matching.per_delay if isinstance(first, Move) and first.delay else found
 
 
