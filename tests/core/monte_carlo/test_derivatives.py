@@ -74,14 +74,14 @@ def test_derivatives_that_the_work_does_not_reach_are_named(monkeypatch):
 
 @pytest.mark.parametrize("correlation", [0.98, 0.999, 1.0, -1.0])
 def test_a_correlation_at_the_edge_of_its_range_has_margrabes_derivatives(correlation):
-    assets = [pv.Asset(flat(vol), pv.Market(spot=spot)) for vol, spot in ((0.32, 80), (0.36, 79))]
+    assets = [pv.Asset(flat(vol), pv.Market(spot=spot)) for vol, spot in ((0.32, 80), (0.42, 79))]
     exchange = pv.Basket(side="call", maturity=0.5, weights=[1, -1], strikes=[0])
     matrix = [[1, correlation], [correlation, 1]]
     found = PRICER.price_multi_asset(assets, matrix, exchange, greeks=["gamma"], sensitivities=["correlation"])
-    deviation = math.sqrt(0.5 * (0.32**2 + 0.36**2 - 2 * correlation * 0.32 * 0.36))
+    deviation = math.sqrt(0.5 * (0.32**2 + 0.42**2 - 2 * correlation * 0.32 * 0.42))
     density = norm.pdf(math.log(80 / 79) / deviation + deviation / 2)
     assert not doubted(found)
-    assert found.sensitivities["correlation"] == pytest.approx(-80 * density * 0.5 * 0.32 * 0.36 / deviation, rel=0.02)
+    assert found.sensitivities["correlation"] == pytest.approx(-80 * density * 0.5 * 0.32 * 0.42 / deviation, rel=0.02)
     assert found.greeks["gamma"][0] == pytest.approx(density / (80 * deviation), rel=0.02)
 
 
