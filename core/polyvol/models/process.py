@@ -190,16 +190,6 @@ class Process:
                 return tuple(first / largest for first in firsts)
         return (1.0,) * len(self.factors)
 
-    def vega_rows(self) -> tuple[list[int], Floats]:
-        """Rows of derivatives, and the weights with which they add up to ∂/∂vol."""
-        return [factor.first_row for factor in self.factors], np.array([first for first, _ in self.states_per_vol])
-
-    def volga_rows(self) -> tuple[list[int], Floats]:
-        """The same for ∂²/∂vol²."""
-        firsts, seconds = zip(*self.states_per_vol, strict=True)
-        rows = [factor.first_row for factor in self.factors]
-        return [*rows, CURVATURE], np.array([*seconds, max(first * first for first in firsts)])
-
     def _cut(self, part: Part, dates: Sequence[float] | Floats) -> Periods:
         given, last = np.array(dates, np.float64), dates[-1]
         if len(dates) == 1 == len(part.stages):
