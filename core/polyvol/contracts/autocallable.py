@@ -15,7 +15,7 @@ from scipy.special import ndtr, ndtri
 
 from polyvol.arrays import Floats, Integers
 from polyvol.contracts.ageing import Aged, Passage
-from polyvol.contracts.path import OnPath, PathClaim, Prices, percent_notices, times_left
+from polyvol.contracts.path import TIE, OnPath, PathClaim, Prices, percent_notices, times_left
 from polyvol.contracts.schedule import beside_end, schedule_times
 from polyvol.contracts.terms import Term, Terms
 from polyvol.errors import InvalidInput, Notice
@@ -118,12 +118,13 @@ class Autocallable(Terms, OnPath):
         observed, watched, call, coupon = self._ahead(passage.market)
         (passed, ahead), (looks, to_watch) = passage.split(observed.tolist()), passage.split(watched.tolist())
         performance, missed, paid = float((passage.spot / initial).min()), self.missed_coupons, 0.0
-        knocked_in = self.knocked_in or (looks > 0 and performance < self.knock_in)
+        reached = performance * (1 + TIE)
+        knocked_in = self.knocked_in or (looks > 0 and reached < self.knock_in)
         for date in range(passed):
             missed += 1
-            if performance >= coupon[date]:
+            if reached >= coupon[date]:
                 paid, missed = paid + self.coupon * (missed if self.memory else 1), 0
-            if performance >= call[date]:
+            if reached >= call[date]:
                 return Aged(None, paid + 1.0)
         if not ahead:
             return Aged(None, paid + (min(1.0, performance / self.strike) if knocked_in else 1.0))

@@ -13,7 +13,7 @@ from polyvol.expansions.monte_carlo.outlet import Paths
 from polyvol.market import Market, When
 
 _TINY = 1e-300
-_TIE = 1e-12  # a price that only rounding puts below a level is on it
+TIE = 1e-12  # a price that only rounding puts below a level is on it
 
 
 class Forwards(NamedTuple):
@@ -40,7 +40,7 @@ class Prices(NamedTuple):
     def threshold(self, dates: Integers, levels: Floats) -> Floats:
         """By date and path, the factor from which on every asset is at or above its row of `levels`."""
         (log_prices, loadings, factor), (risky, pending, _) = self.paths, self.forwards
-        needed = np.log(np.maximum((levels - pending[:, dates]) / risky[:, dates], _TINY)) - _TIE
+        needed = np.log(np.maximum((levels - pending[:, dates]) / risky[:, dates], _TINY)) - TIE
         return ((needed[..., None] - log_prices[:, dates]) / (loadings[:, dates] + _TINY)).max(axis=0) + factor
 
     def last_given(self, factor: Floats) -> Floats:

@@ -9,7 +9,7 @@ from polyvol.contracts.schedule import check_schedule, schedule_times
 from polyvol.errors import InvalidInput, Notice
 from polyvol.market import Curve, Dividend, Market
 from polyvol.moves import VolShift
-from polyvol.validation import TIME, Range, check_type
+from polyvol.validation import PRICE, TIME, Range, check_type
 
 AMOUNT = Range(-1e6, 1e6)  # wide, since a move that makes no sense fails its own scenario and not the whole call
 # Each move of one market, and the size from which it was probably typed as a percentage.
@@ -47,7 +47,7 @@ class Shock(NamedTuple):
         try:
             return replace(
                 today,
-                spot=today.spot * (1 + self.spot),
+                spot=_rounded(today.spot * (1 + self.spot)) if self.spot else today.spot,
                 rate=_shifted(today.rate, self.rate),
                 dividend_yield=_shifted(today.dividend_yield, self.dividend_yield),
                 **self._later(today),
@@ -57,9 +57,7 @@ class Shock(NamedTuple):
 
     def income(self, today: Market, moved: Market) -> float:
         """The cash dividends that one share is paid as the time passes."""
-        escrow = today.escrow
-        paid = len(escrow.times) - len(moved.escrow.times)
-        return sum(value * today.growth(time) for time, value in zip(escrow.times[:paid], escrow.values, strict=False))
+        return _cash_to_come(today) - _cash_to_come(moved) if self.years else 0.0
 
     def _later(self, today: Market) -> dict[str, Any]:
         if not self.years:
@@ -155,6 +153,15 @@ def _in_words(moves: Mapping[str, Any]) -> list[str]:
     return [
         "vol by tenor" if isinstance(value, Mapping) else f"{name} {100 * value:+g}%" for name, value in moves.items()
     ]
+
+
+def _rounded(spot: float) -> float:
+    """So that 100 and 15% make 115, and reach a barrier there. In floating point they make 114.99999999999999."""
+    return float(f"{spot:.14g}")
+
+
+def _cash_to_come(market: Market) -> float:
+    return replace(market, spot=PRICE.high, rate=0.0, dividend_yield=0.0).escrow.remaining[0]
 
 
 def _shifted(curve: float | Curve, amount: float) -> float | Curve:

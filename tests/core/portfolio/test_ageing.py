@@ -101,6 +101,20 @@ def test_a_move_between_monitoring_dates_hits_nothing():
     assert worth_after(barrier(knock="out", monitoring=[0.4]), spot=-0.15, days=DAYS) == pytest.approx(later)
 
 
+def test_a_move_that_ends_on_a_level_reaches_it():
+    touch = pv.Touch(upper=115, pays="on_hit", maturity=0.5, monitoring=[0.1])
+    assert worth_after(touch, spot=0.15, days=DAYS) == pytest.approx(1)
+    market = replace(MARKET, spot=6632.19)
+    for percent in range(5, 45, 5):
+        level = (100 - percent) / 100
+        note = pv.Autocallable(observations=[0.1], call_level=1, coupon_level=level, coupon=0.05, knock_in=level)
+        assert worth_after(note, market=market, spot=-percent / 100, days=DAYS) == pytest.approx(1.05)
+
+
+def test_a_share_is_paid_the_very_amount_of_a_dividend():
+    assert worth_after(None, market=replace(DATED, rate=0.1), days=25) == pytest.approx(DATED.spot + 0.6, abs=1e-12)
+
+
 def test_a_barrier_that_is_hit_today_stays_hit():
     assert worth_after(barrier(knock="out", lower=101), spot=0.1) == 0
     assert worth_after(barrier(knock="in", lower=101), spot=0.1) == pytest.approx(
