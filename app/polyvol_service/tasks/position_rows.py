@@ -21,7 +21,7 @@ Document = dict[str, Any]
 _EVERY_TERM = [pair for kind in CONTRACTS.values() for pair in kind.terms().items()]
 _TERMS = {f"{name}.{part}": x for name, term in _EVERY_TERM if term.holds for part, x in term.holds.terms().items()}
 _TERMS |= dict(_EVERY_TERM)
-FIELDS = {*Position.model_fields, "multiplier", "symbol", "type", *_TERMS}
+FIELDS = {*Position.model_fields, "multiplier", "symbol", "type", "style", "direction", *_TERMS}
 _OTHER_WORDS = {
     "quantity": "qty position pos units contracts shares",
     "multiplier": "mult contract_size lot_size",
@@ -30,19 +30,36 @@ _OTHER_WORDS = {
     "strikes": "strike strike_price",
     "expiry": "expiration expiry_date expiration_date",
     "side": "right call_put put_call cp option_type",
-    "type": "style",
+    "direction": "action buy_sell b_s long_short l_s",
+    "style": "exercise_style",
 }
 _FIELD_OF = {name: name for name in FIELDS} | {word: name for name, x in _OTHER_WORDS.items() for word in x.split()}
-_THE_UNDERLYING = ("underlying", "stock", "share", "shares", "equity", "spot")
+_THE_UNDERLYING = ("underlying", "stock", "share", "shares", "equity", "spot", "stk", "etf", "index")
+_ANY_OPTION = ("option", "opt")
 _SIDES = {"c": "call", "call": "call", "p": "put", "put": "put"}
-_SIGNS = {"long": 1, "buy": 1, "short": -1, "sell": -1}
+_SIGNS = {"long": 1, "buy": 1, "bought": 1, "short": -1, "sell": -1, "sold": -1}
+_SIGN_LETTERS = {"l": 1, "b": 1, "s": -1}  # these count only under a heading that names them
+_WORDS_OF = {"style": ("american", "european"), "side": ("call", "put")}
+_LIKE_AN_OPTION = re.compile(r"\d{6}[A-Z]\d|\d.*[\s\d-](C|P|CALL|PUT)(?![A-Z.])|\b(CALL|PUT)\b", re.IGNORECASE)
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-_NUMBER = Term("number")
+_NUMBER, _AMOUNT = Term("number"), Term("price")
 
 
 def field_named(heading: object) -> str:
     """The field under a heading, or nothing."""
     return _FIELD_OF.get(_word(heading), "")
+
+
+def field_told_by(cells: Iterable[object], named: str) -> str:
+    """The field of a column whose words leave no doubt; or else the field that is `named` by its heading."""
+    words = {_word(cell) for cell in {*cells}} - {""}
+    if named and words and words <= _SIGNS.keys() | _SIGN_LETTERS:  # under "Term", long and short are about tax
+        return "direction"
+    return next((field for field, own in _WORDS_OF.items() if words and words <= {*own}), named)
+
+
+def is_option_symbol(cell: Any) -> bool:
+    return bool((symbol := parse_symbol(cell)) and symbol.side)
 
 
 class RowReader:
@@ -65,12 +82,19 @@ class RowReader:
             if isinstance(cell, str) and len(cell) == LONGEST_TEXT:
                 raise InvalidInput(name, f"is cut off at {LONGEST_TEXT} characters: give so long a list in a JSON file")
         position = {name: _text(row.pop(name)) for name in ("id", "underlying") if name in row}
-        quantity, multiplier = (self._value(name, _NUMBER, row.pop(name, None)) for name in ("quantity", "multiplier"))
+        quantity, multiplier = (self._value(name, _AMOUNT, row.pop(name, None)) for name in ("quantity", "multiplier"))
         if type(quantity) not in (int, float):
             raise InvalidInput("quantity", "is required, as a number")
-        if sign := _SIGNS.get(_word(row.get("side"))):
-            quantity = sign * abs(quantity) if quantity > 0 or sign < 0 else _refuse_sign(row["side"])
-            del row["side"]
+        if _word(row.get("side")) in _SIGNS:
+            quantity = _signed(quantity, "side", row.pop("side"))
+        if "direction" in row:
+            quantity = _signed(quantity, "direction", row.pop("direction"))
+        if (kind := _word(row.get("type"))) in _SIDES:
+            row["side"] = row.pop("type")
+        if "style" in row and kind in ("", *_SIDES, *_ANY_OPTION):
+            row["type"] = row["style"]
+        if _word(row.get("style")) == _word(row.get("type")) or kind in _THE_UNDERLYING:
+            row.pop("style", None)
         if "underlyings" in row:
             position |= self._several(row.pop("underlyings"), row.pop("correlation", None))
         if "symbol" in row:
@@ -93,9 +117,10 @@ class RowReader:
     def _read_symbol(self, text: str, row: Document, position: Document, *, has_multiplier: bool) -> None:
         """Fill in what the symbol says, where the row's own cells are silent."""
         symbol = parse_symbol(text)
-        if symbol is None and "strikes" not in row and position.get("underlying", text) != text:
-            raise InvalidInput("symbol", f"is {show(text)}, which is neither an option's symbol nor the underlying")
         if symbol is None:
+            name = position.get("underlying", None if _LIKE_AN_OPTION.search(text[:LONGEST_TEXT]) else text)
+            if "strikes" not in row and name != text:
+                raise InvalidInput("symbol", f"is {show(text)}, which is neither an option's symbol nor the underlying")
             position.setdefault("underlying", text)
             return
         if not (symbol.side and symbol.expiry):
@@ -107,7 +132,8 @@ class RowReader:
         if _word(row.get("type")) not in CONTRACTS:
             known = is_american(symbol.root)  # any other root in the US is a stock's
             row["type"] = "american" if known or (known is None and symbol.venue is US) else "european"
-        row.setdefault("side", symbol.side)
+        if _SIDES.get(_word(row.setdefault("side", symbol.side)), symbol.side) != symbol.side:
+            raise InvalidInput("side", f"is {show(row['side'])}, but {show(text)} is a {symbol.side}")
         row.setdefault("strikes", symbol.strike)
         row.pop("maturity", None)  # the symbol also tells the hour
         row["expiry"] = expiry_moment(symbol.venue, symbol.expiry, settles_at_open(symbol.root))
@@ -117,11 +143,11 @@ class RowReader:
 
     def _contract(self, row: Document) -> Document | None:
         kind = _word(row.pop("type", ""))
-        if kind in _SIDES:
-            row["side"], kind = kind, ""
+        if kind in _THE_UNDERLYING and re.fullmatch(r"[0.,]+", _text(row.get("strikes"))):  # as some brokers write it
+            del row["strikes"]
         if not row and kind in ("", *_THE_UNDERLYING):
             return None
-        if not kind:
+        if not (kind := "" if kind in _ANY_OPTION else kind):
             self.warn("exercise_assumed", "Options with no `type` are taken as european. Write american if they are.")
         contract: Document = {"type": kind or "european"}
         own = CONTRACTS[kind].terms() if kind in CONTRACTS else {}
@@ -185,8 +211,13 @@ def _is_years(cell: Any) -> bool:
     return isinstance(cell, float) and abs(cell) <= TIME.high
 
 
-def _refuse_sign(side: Any) -> float:
-    raise InvalidInput("side", f"is {show(side)}, but the quantity is not positive")
+def _signed(quantity: float, field: str, cell: Any) -> float:
+    """A short position may have its minus sign already."""
+    if not (sign := (_SIGNS | _SIGN_LETTERS).get(_word(cell))):
+        raise InvalidInput(field, f"must be long, short, buy or sell, not {show(cell)}")
+    if quantity < 0 < sign:
+        raise InvalidInput(field, f"is {show(cell)}, but the quantity is negative")
+    return sign * abs(quantity)
 
 
 def _text(cell: Any) -> str:

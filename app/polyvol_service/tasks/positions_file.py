@@ -15,7 +15,14 @@ from polyvol.documents.typed_text import in_lower_case, parse_text
 from polyvol_service.runtime.settings import Settings
 from polyvol_service.schemas.problems import MOST_FAULTS, Fault, check_limit, invalid
 from polyvol_service.schemas.risk import MOST_POSITIONS, Position, PositionsQuery
-from polyvol_service.tasks.position_rows import FIELDS, Document, RowReader, field_named
+from polyvol_service.tasks.position_rows import (
+    FIELDS,
+    Document,
+    RowReader,
+    field_named,
+    field_told_by,
+    is_option_symbol,
+)
 from polyvol_service.web.faults import faults
 
 _TITLE_ROWS = 20  # above the headings, at most
@@ -96,21 +103,31 @@ def _table_rows(
             continue
         if table.unsaved:  # the cell would be read as empty, and a multiplier or a rebate be lost
             raise pv.InvalidInput("file", UNSAVED.format(table.unsaved))
-        headings = table.rows[start].cells
-        fields = _fields(headings)
+        headings, rows = table.rows[start].cells, table.rows[start + 1 :]
+        fields = _fields(headings, [row.cells for row in rows])
         unused.update(
             (str(heading), None) for heading, field in zip(headings, fields, strict=True) if heading and not field
         )
-        for number, cells in table.rows[start + 1 :]:
+        for number, cells in rows:
             place = f"{table.name} row {number}" if len(tables) > 1 else f"row {number}"
             if any(cell is not None for cell in cells[len(fields) :]):
                 raise pv.InvalidInput(place, "has more cells than headings. Put a list, or 1,000, in double quotes")
-            yield place, {field: cell for field, cell in zip(fields, cells, strict=False) if field and cell is not None}
+            row = {field: cell for field, cell in zip(fields, cells, strict=False) if field and cell is not None}
+            if not (row.keys() & {"strikes", "type"} or is_option_symbol(row.get("symbol"))):
+                unread = (cell for field, cell in zip(fields, cells, strict=False) if not field)
+                if symbol := next(filter(is_option_symbol, unread), None):
+                    advice = "Head that column `symbol`, or give the `type` stock"
+                    raise pv.InvalidInput(place, f"would count as shares, but holds {show(symbol)}. {advice}")
+            yield place, row
 
 
-def _fields(headings: list[Cell]) -> list[str]:
+def _fields(headings: list[Cell], rows: list[list[Cell]]) -> list[str]:
     """A field's own name wins over another word for it."""
     fields = [field_named(heading) for heading in headings]
+    for at, named in enumerate(fields):
+        told = field_told_by((row[at] for row in rows if at < len(row)), named)
+        if told not in fields and named in ("", "side", "quantity", "exercise"):
+            fields[at] = told
     for field in {*fields} - {""}:
         rivals = [at for at, each in enumerate(fields) if each == field]
         own = [at for at in rivals if str(headings[at]).lower() in FIELDS] or rivals

@@ -76,6 +76,30 @@ def test_a_brokers_sides_and_types():
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        "symbol,quantity,Buy/Sell\nX260320C00260000,5,S",
+        "symbol,quantity,side\nX260320C00260000,5,S",
+        "Symbol,Position,Quantity\nX260320C00260000,Short,5",
+        "symbol,qty,type,action\nX 20MAR26 260 C,5,OPT,SOLD",
+        "symbol,qty,term\nX260320C00260000,-5,Long",
+        "underlying,side,right,qty,strike,expiry,exercise\nX,Sell,C,5,260,2026-03-20,American",
+        "underlying,type,style,qty,strike,expiry\nX,call,american,-5,260,2026-03-20",
+        "underlying,type,kind,style,qty,strike,expiry\nX,option,call,american,-5,260,2026-03-20",
+    ],
+)
+def test_a_short_american_call_is_never_read_as_long_or_european_or_shares(text):
+    [position], _ = read(text)
+    terms = [position["contract"][name] for name in ("type", "side", "strikes")]
+    assert (position["underlying"], position["quantity"], *terms) == ("X", -5, "american", "call", [260])
+
+
+@pytest.mark.parametrize("name", ["AAPL", "C", "BRK.B", "7203.T", "000300.SH", "SX5E", "S&P 500", "1COV"])
+def test_shares_in_a_brokers_file(name):
+    assert read(f"symbol,qty,type,strike\n{name},5,STK,0")[0] == [{"underlying": name, "id": "row 2", "quantity": 5}]
+
+
+@pytest.mark.parametrize(
     ("cells", "terms"),
     [
         (
@@ -147,7 +171,13 @@ def test_a_basket_takes_one_correlation_for_all_pairs():
         ("quantity,type,maturity\n1,swaption,1", "row 2: type", "european"),
         ("quantity,type,strike\n1,stock,5", "row 2: type", "european"),
         ("quantity,multiplier\n1,0", "row 2: multiplier", "between"),
-        ("quantity,side\n-1,long", "row 2: side", "not positive"),
+        ("quantity,side\n-1,long", "row 2: direction", "negative"),
+        ("quantity,b/s\n1,x", "row 2: direction", "short"),
+        ("symbol,qty,description\nX,-5,X 03/20/2026 260.00 C", "row 2", "as shares"),
+        ("quantity\n5%", "row 2: quantity", "percentage"),
+        ("symbol,quantity\nAAPL261320C00260000,1", "row 2: symbol", "neither"),
+        ("symbol,quantity\nAAPL Jan 250 Put,1", "row 2: symbol", "neither"),
+        ("symbol,quantity,type\nAAPL260320C00260000,1,put", "row 2: side", "is a call"),
         ("quantity,id\n1,000,a", "row 2", "more cells"),
         ("underlying,symbol,quantity\nAAPL,AAPL Jan 250 C,1", "row 2: symbol", "neither"),
         ("symbol,quantity\nBTC-27MAR26,1", "row 2: symbol", "future"),

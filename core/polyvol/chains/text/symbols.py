@@ -37,6 +37,7 @@ _FORMS = [
         (US, r"<<root>> (?:US )?(?P<month>\d\d?)/<<d>>/<<yy>> <<side>><<strike>>(?: INDEX| EQUITY)?"),  # Bloomberg
         (US, r"<<root>> <<mon>> <<d>>,? 20<<yy>> \$?<<strike>> <<side>>(?:ALL|UT)?"),  # brokers' descriptions
         (US, r"<<root>> <<mm>>/<<dd>>/20<<yy>> <<strike>> <<side>>"),  # Schwab
+        (US, r"<<root>> <<dd>><<mon>><<yy>> <<strike>> <<side>>"),  # Interactive Brokers
         (CFFEX, r"(?P<root>[HIM]O)<<yy>><<mm>>-?<<side>>-?<<strike>>(?:\.CFE)?"),
         (NSE, r"OPT(?:IDX|STK)(?P<root>[A-Z][-&A-Z0-9]*?)<<dd>>-<<mm>>-20<<yy>><<side>>E<<strike>>"),
     )
