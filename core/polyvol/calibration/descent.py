@@ -21,6 +21,10 @@ _FIRST_DAMPING = 1e-6  # of the largest curvature: the first step is Gauss-Newto
 _LEAST_DAMPING = 1e-12
 _POOR, _GOOD = 0.25, 0.6  # the share of its foreseen gain that a step brought
 _EASING, _STIFFENING = 5.0, 3.0  # of the damping, after a good step and after a poor one
+# A step that had to be bent is about as long as a curved valley allows. Easing after it as after a straight one, and
+# bending only once, took twice the evaluations on the closest real fit.
+_BENT_EASING = 2.0
+_MOST_BENDS, _HOPEFUL = 2, 0.3  # a step is bent again if the last bend left no more than this share of its rise in cost
 _SETTLING_DAMPING = 0.01**2  # holds still whatever a factor of e in the parameters moves by less than a vol point
 _SETTLED = 3.0  # of `enough`: 0.15 bp at the default tolerance
 _ROUNDING = 1e-12  # of a coordinate: a step to a side of the box ends on it
@@ -110,9 +114,9 @@ class Descent:
                 # Where even a step too short to matter fails, the errors of the prices hide what is left to gain.
                 if not length > _SHORTEST_STEP or (there and linear.gain(step) < effort.gain * here.cost):
                     return self._settle(here)
-                there, share = self._try(here, linear, step, damping)
+                there, share, easing = self._try(here, linear, step, damping)
                 if share > _GOOD:
-                    damping = max(damping / _EASING, _LEAST_DAMPING * linear.stiffness)
+                    damping = max(damping / easing, _LEAST_DAMPING * linear.stiffness)
                     reach = min(max(reach, 2 * length), _LONGEST_REACH)
                 elif share < _POOR:
                     damping, reach = damping * _STIFFENING, length / 2
@@ -123,7 +127,8 @@ class Descent:
     def _settle(self, here: _Trial) -> bool:
         """A few last steps in the directions that the quotes hold firmly, however small a share of the error they gain.
 
-        A move of 1 bp is a thousandth of a squared error of 30 bp. Without these, a refit would not follow it.
+        A move of 1 bp is a thousandth of a squared error of 30 bp. Without these, a refit would not follow it. They
+        are so short that one Jacobian serves them all.
         """
         for _ in range(self._effort.settling if here.point.size and here.cost >= self._effort.enough**2 else 0):
             linear = self._linearise(here)
@@ -133,22 +138,28 @@ class Descent:
             there = self._evaluate(here.point + step / self._objective.space.spans)
             if there is None or there.cost >= here.cost:
                 break
+            there.smiles.share_jacobian(here.smiles)
             here = there
         return True
 
-    def _try(self, here: _Trial, linear: LinearModel, step: Floats, damping: float) -> tuple[_Trial | None, float]:
-        """Take a step, bent if the straight one falls short. Returns its end, and its share of the foreseen gain."""
+    def _try(
+        self, here: _Trial, linear: LinearModel, step: Floats, damping: float
+    ) -> tuple[_Trial | None, float, float]:
+        """Take a step, bent if it falls short. Returns its end, its share of the foreseen gain, and its easing."""
         spans, foreseen = self._objective.space.spans, max(linear.gain(step), 1e-300)
         there = self._evaluate(here.point + step / spans)
         if there is None:
-            return None, -math.inf
-        if here.cost - there.cost < _GOOD * foreseen:
+            return None, -math.inf, _EASING
+        is_short = here.cost - there.cost < _GOOD * foreseen
+        for _ in range(_MOST_BENDS * is_short):
             bent = linear.bent(step, here.stacked(there), damping)
-            if np.linalg.norm(bent - step) < np.linalg.norm(step) and (
-                other := self._evaluate(here.point + bent / spans)
-            ):
-                there = min(there, other, key=lambda trial: trial.cost)
-        return there, (here.cost - there.cost) / foreseen
+            is_near = np.linalg.norm(bent - step) < np.linalg.norm(step)
+            if not (is_near and (other := self._evaluate(here.point + bent / spans))) or other.cost >= there.cost:
+                break
+            rise, there, step = there.cost - here.cost, other, bent
+            if not -_POOR * foreseen < there.cost - here.cost < _HOPEFUL * rise:
+                break
+        return there, (here.cost - there.cost) / foreseen, _BENT_EASING if is_short else _EASING
 
     def _evaluate(self, point: Floats) -> _Trial | None:
         """None where there are no prices."""

@@ -88,6 +88,10 @@ class Smiles:
             self._jacobian = (np.where(np.abs(rows) < 1e50, rows, 0.0) * (self._slopes * self.surface.risky)).T
         return self._jacobian
 
+    def share_jacobian(self, near: "Smiles") -> None:
+        """Take the derivatives from a model that is hardly different. They cost twice as much as the vols."""
+        self._jacobian = near._jacobian
+
     def at_the_money(self) -> Floats:
         """Each expiry's vol at the forward."""
         ones = np.ones(len(self._expansions))
