@@ -91,7 +91,7 @@ def _scatter(grid: Grid, jumps: JumpTerm, line: Line, out: Floats, values: Float
         add_jumps_transposed(out, values, jumps, grid.axis[NODE], width, mixed * line.length)
     for i in range(line.first, line.stop):
         bend_below, bend_above, drift_below, drift_above, slope_below, slope_above = weights_at(grid.axis, line, i)
-        below, above = width if i else 0, width if i < line.count - 1 else 0
+        below, above = width if i else 0, width if i < line.nodes - 1 else 0
         for j in range(0, width, WIDTH):
             at, variance = i * width + j, load(variances, j)
             value, cross = direct * load(values, at), (mixed * line.length) * load(crossed, at)

@@ -42,7 +42,7 @@ def place_differences(axis: Floats, absorbs_below: bool, absorbs_above: bool) ->
 class Line(NamedTuple):
     """What one step's A₁ needs beside the axis. It holds no array, since a routine counts no references."""
 
-    count: int  # of nodes
+    nodes: int
     first: int  # the live rows: all but a barrier's
     stop: int
     length: float
@@ -53,7 +53,7 @@ class Line(NamedTuple):
 @leaf
 def weights_at(axis: Floats, line: Line, i: int) -> tuple[Vector, ...]:
     """On the differences to the nodes below and above: per unit of variance, for the drift, and for the mixed term."""
-    count, spread, inside = line.count, 0.5 * line.length, 1.0 if 0 < i < line.count - 1 else 0.0
+    count, spread, inside = line.nodes, 0.5 * line.length, 1.0 if 0 < i < line.nodes - 1 else 0.0
     drift = broadcast(axis, DRIFT * count + i)
     below, above = broadcast(axis, SLOPE * count + i), broadcast(axis, (SLOPE + 1) * count + i)
     bends = spread * broadcast(axis, BEND * count + i), spread * broadcast(axis, (BEND + 1) * count + i)
@@ -83,7 +83,7 @@ def sweep_up(
     kept, direct, mixed = weights[0], weights[1], weights[2] * length
     for i in range(line.first, line.stop):
         bend_below, bend_above, drift_below, drift_above, slope_below, slope_above = weights_at(axis, line, i)
-        below, above = width if i else 0, width if i < line.count - 1 else 0
+        below, above = width if i else 0, width if i < line.nodes - 1 else 0
         link = theta if i > line.first else 0.0
         for j in range(0, width, WIDTH):
             at, variance = i * width + j, load(variances, j)

@@ -60,7 +60,8 @@ def query_of(timeline: Timeline, moves: Sequence[Move]) -> Query:
 
 def _parts(move: Move, states: dict[int, int]) -> list[tuple[int | Move, float]]:
     """`move` as a sum of sizes times the spot, a factor's state, or a move of the rest."""
-    read = [(_SPOT, move.spot), *((states[row], change) for _, row, change in move.parameters if row in states)]
     others = tuple(entry for entry in move.parameters if entry[1] not in states)
     rest = Move(0.0, move.rate, move.dividend_yield, move.delay, others)
-    return [(part, size) for part, size in (*read, (rest, float(bool(rest)))) if size]
+    parts: list[tuple[int | Move, float]] = [(_SPOT, move.spot), (rest, float(bool(rest)))]
+    parts += [(states[row], change) for _, row, change in move.parameters if row in states]
+    return [(part, size) for part, size in parts if size]

@@ -204,7 +204,8 @@ def _today(values: Floats, readings: Floats, shares: Floats, step: Floats, rules
         prices[i], lowered[i] = math.exp(low + (high - low) * shares[i]), rows[0, i] * (1 - _ROUNDING)
     rate, pending = step[scheme.RATE], step[scheme.PENDING + scheme.EARLIER]
     forwards = (rate, rate - step[scheme.CARRY]) if rules.is_american else ON_A_DATE
-    find_region(edges, lowered, prices, np.intp(1), np.intp(0), rules.sign, 1 - pending, forwards)
+    width, line = int(np.intp(1)), int(np.intp(0))  # literals would compile `find_region` a second time
+    find_region(edges, lowered, prices, width, line, rules.sign, 1 - pending, forwards)
     edges[0], edges[1] = edges[0] + pending, edges[1] + pending
     return prices, rows, bends_of(prices, rows), edges
 

@@ -50,7 +50,7 @@ class Gains(NamedTuple):
 
     def may_pay(self, *, now: bool = False) -> NDArray[np.bool_]:
         """Whether exercise gains at some spot: at the first time, or at any."""
-        return ((self.per_spot > 0) | (self.fixed > 0))[: 1 if now else None].any(axis=0)
+        return np.logical_or.reduce(((self.per_spot > 0) | (self.fixed > 0))[: 1 if now else None])
 
     def premium_bounds(self, setting: Setting, maturity: float) -> Floats:
         """Infinite where there is none."""
