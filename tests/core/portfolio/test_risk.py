@@ -92,11 +92,12 @@ def test_under_the_model_a_scenario_is_the_price_with_moved_inputs():
 )
 def test_small_scenarios_agree_with_the_greeks(contract, basis):
     steps = {"delta": ("spot", 0.005, 0.5), "vega": ("vol", 0.005, 0.005), "rho": ("rate", 0.002, 0.002)}
-    scenarios = [{move: sign * size} for move, size, _ in steps.values() for sign in (1, -1)] + [{"days": 0.5}]
+    scenarios = [{move: sign * size} for move, size, _ in steps.values() for sign in (1, -1)]
+    scenarios += [{"days": 2}, {"days": 4}]  # the decay over less than a day is near the numerical error of a grid
     risk = risk_of(contract, model=TWO_FACTORS, market=DATED, greeks=GREEKS, scenarios=scenarios, basis=basis)
     profits, greeks = [each.pnl for each in risk.scenarios], risk.positions[0].greeks
     found = {name: (profits[2 * at] - profits[2 * at + 1]) / (2 * x[2]) for at, (name, x) in enumerate(steps.items())}
-    found["theta"] = profits[-1] * 730
+    found["theta"] = (profits[-2] - profits[-1] / 4) * 365  # extrapolated to no time
     # A swap's theta is what is left of two nearly equal rates of about 0.1, and is held to 2% of those.
     floors = dict.fromkeys(found, 1e-5) | ({"theta": 2e-3} if contract.type == "variance_swap" else {})
     assert found == {name: pytest.approx(greeks[name], rel=0.03, abs=floors[name]) for name in found}
