@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from polyvol.arrays import Floats
@@ -67,7 +68,7 @@ class BlackBasis:
         found = scaled(whole * change, claim, self._contract)
         if (is_rough := puts[0].is_rough) is None:
             return Estimate(found)
-        is_rough = is_rough.any(keepdims=True) if self._contract.is_single else is_rough
+        is_rough = np.array([is_rough.any()]) if self._contract.is_single else is_rough
         return Estimate(found, np.where(is_rough, np.inf, 0.0), level < len(_TOLERANCES))
 
     def miss(self, causes: Sequence[Move | VolShift]) -> float:
@@ -124,7 +125,7 @@ class _Puts:
         return size * vanna
 
     @cached_property
-    def is_rough(self) -> Floats | None:
+    def is_rough(self) -> NDArray[np.bool_] | None:
         """Which prices are too rough for their vols to give Greeks, if any may be."""
         values, needs_slope = self._values, not self._is_strike_sticky or self._claim.payoff.base != "put"
         if values.puts()[2] <= _FINE_ERROR and not (needs_slope and values.puts(1)[2] > _FINE_SLOPE_ERROR):

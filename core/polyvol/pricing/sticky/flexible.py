@@ -110,7 +110,8 @@ def coordinates(process: Process) -> Coordinates:
         *((f"{path}.", member, member.parameters()) for path, member in model.members().items()),
         ("", model, {"speed": SPEED}),
     ]
-    rows, columns, blocks = [], [], []
+    rows: list[int] = []
+    columns, blocks = [], []
     for path, owner, parameters in owners:
         for name, (allowed, *_) in parameters.items():
             value, is_bounded = getattr(owner, name), (allowed.low, allowed.high) in _BOUNDED

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -88,8 +88,8 @@ class Matching:
 
     @property
     def nbytes(self) -> int:
-        held = [*self.smiles, self.jacobian, self.jacobian, self.coordinates.root]
-        return sum(each.nbytes for each in held) + sum(part.tangents.nbytes for part in self.process.parts)
+        arrays = [self.jacobian, self.jacobian, self.coordinates.root, *(part.tangents for part in self.process.parts)]
+        return sum(smile.nbytes for smile in self.smiles) + sum(each.nbytes for each in arrays)
 
     def direction(self, wanted: Floats) -> Match:
         """The derivative of u for which the vols have the derivative `wanted`."""
@@ -163,7 +163,7 @@ class Matching:
     def _solve(self, jacobian: Floats, wanted: Floats) -> Floats:
         jacobian, wanted = self._weights[:, None] * jacobian, self._weights * wanted
         normal = jacobian.T @ jacobian / wanted.size + _DAMPING**2 * np.eye(jacobian.shape[1])
-        return np.linalg.solve(normal, jacobian.T @ wanted / wanted.size)
+        return cast(Floats, np.linalg.solve(normal, jacobian.T @ wanted / wanted.size))
 
     def _vols_at(self, u: Floats, checkpoint: Checkpoint) -> tuple[Floats, list[Expansion]]:
         process = self.process_at(u)
@@ -199,7 +199,8 @@ def _spread(times: Sequence[float], factor: float, kept: Sequence[float] = ()) -
 
 def _expansion(process: Process, expiry: float, checkpoint: Checkpoint) -> Expansion:
     checkpoint()
-    return Recipe(process, PriceRatio(expiry), "cosine", _TOLERANCE, DEFAULT_OPTIONS, 0).build(checkpoint)
+    recipe = Recipe(process, PriceRatio(expiry), "cosine", _TOLERANCE, DEFAULT_OPTIONS, 0)
+    return cast(Expansion, recipe.build(checkpoint))
 
 
 def _vols(expansions: Sequence[Expansion], expiries: Floats, strikes: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """A model's own implied vols at one expiry, at every strike."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -78,4 +79,4 @@ def smile_recipe(setting: Setting, maturity: float) -> Recipe:
 
 def smile_at(setting: Setting, maturity: float) -> Smile:
     recipe = smile_recipe(setting, maturity)
-    return setting.cached((recipe, "smile"), lambda: Smile.of(recipe.build(setting.checkpoint)))[0]
+    return setting.cached((recipe, "smile"), lambda: Smile.of(cast(Expansion, recipe.build(setting.checkpoint))))[0]
