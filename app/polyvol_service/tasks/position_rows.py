@@ -41,6 +41,7 @@ _SIGNS = {"long": 1, "buy": 1, "bought": 1, "short": -1, "sell": -1, "sold": -1}
 _SIGN_LETTERS = {"l": 1, "b": 1, "s": -1}  # these count only under a heading that names them
 _WORDS_OF = {"style": ("american", "european"), "side": ("call", "put")}
 _LIKE_AN_OPTION = re.compile(r"\d{6}[A-Z]\d|\d.*[\s\d-](C|P|CALL|PUT)(?![A-Z.])|\b(CALL|PUT)\b", re.IGNORECASE)
+_TOTAL = re.compile(r"(\w+_|sub)?totals?:?")
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _NUMBER, _AMOUNT = Term("number"), Term("price")
 
@@ -56,6 +57,13 @@ def field_told_by(cells: Iterable[object], named: str) -> str:
     if named and words and words <= _SIGNS.keys() | _SIGN_LETTERS:  # under "Term", long and short are about tax
         return "direction"
     return next((field for field, own in _WORDS_OF.items() if words and words <= {*own}), named)
+
+
+def is_total(row: Document) -> bool:
+    """Whether it is a line such as "Grand Total". Its quantity would count as shares."""
+    if row.keys() & {"type", "side", "contract"}:
+        return False
+    return any(_TOTAL.fullmatch(_word(row[name])) for name in row.keys() & {"id", "underlying", "symbol"})
 
 
 def is_option_symbol(cell: Any) -> bool:

@@ -22,6 +22,7 @@ from polyvol_service.tasks.position_rows import (
     field_named,
     field_told_by,
     is_option_symbol,
+    is_total,
 )
 from polyvol_service.web.faults import faults
 
@@ -53,6 +54,9 @@ def read_positions(
     for count, (place, row) in enumerate(rows):
         if not count % _ROWS_PER_CHECKPOINT:
             checkpoint()
+        if is_total(row):
+            reader.warn("totals_skipped", f"Rows that add up others, such as {place}, are not read.")
+            continue
         try:
             positions.append(position := reader.position(row, place))
             is_named = needs_underlying or "underlyings" in position

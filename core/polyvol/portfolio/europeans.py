@@ -60,10 +60,7 @@ class Europeans:
         deviations = vols * self._root_times
         if deviations.min() < 0:
             place = int(deviations.argmin())
-            where = f"the strike {self._strikes[place]:.6g} and {self._each(self._maturities)[place]:.4g} years"
-            raise Senseless(
-                "vol_below_zero", f"The implied vol at {where} would fall below zero, to {vols[place]:.2%}."
-            )
+            raise Senseless.below_zero(self._strikes[place], self._each(self._maturities)[place], vols[place])
         return self._intrinsic + self._amounts * time_values(self._moneyness, deviations + LEAST_DEVIATION**2)
 
     def _move_to(self, market: Market, years: float) -> None:

@@ -4,7 +4,10 @@ import math
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
-from polyvol.contracts import Exercisable
+import numpy as np
+
+from polyvol.arrays import Floats
+from polyvol.contracts import Barrier, Digital, European, Exercisable
 from polyvol.errors import InvalidInput, Notice, PricingError
 from polyvol.lazy import cached_property
 from polyvol.market import Market
@@ -15,7 +18,7 @@ from polyvol.pricing.claim_derivatives import variance_today
 from polyvol.pricing.families import valuation_for
 from polyvol.pricing.result import Result
 from polyvol.pricing.setting import Setting
-from polyvol.pricing.sticky.scenario import MovedSmile
+from polyvol.pricing.sticky.scenario import MovedSmile, implied_vols
 from polyvol.validation import TOLERANCE
 
 # After a move of the spot or the vols this large, a moved model misses the smile by more than so many tolerances.
@@ -47,6 +50,8 @@ class MovedUnderlying:
         left = self.market.years_to(contract.end)
         if self.smile and left > 0:
             self.check(left)
+            if isinstance(contract, European | Digital | Exercisable | Barrier):
+                self._check_strikes(contract.listed_strikes, left)
             smile = self.smile._replace(setting=_loosened(self.today)) if self.is_rough(contract) else self.smile
             return smile.price(contract, unaged)
         process = self.process if left > 0 else self.today.process
@@ -66,6 +71,16 @@ class MovedUnderlying:
             if error.code == "vol_below_zero":
                 raise Senseless(error.code, error.message) from None
             raise
+
+    def _check_strikes(self, strikes: Floats, left: float) -> None:
+        """The moved smile has a floor, which would hide that a contract's own vol falls below zero."""
+        if self.shock.shift == NO_SHIFT:
+            return
+        expiry, forward = left + self.shock.years, self.market.forward(left)
+        held = self.today.market.forward(expiry) if self.today.basis == "sticky_strike" else forward
+        vols = implied_vols(self.today, expiry, strikes / held) + self.shock.shift.at(expiry, np.log(strikes / forward))
+        if vols.min() < 0:
+            raise Senseless.below_zero(strikes[vols.argmin()], expiry, vols.min())
 
     def notices(self, left: float) -> list[Notice]:
         """For a contract on several assets, all of which rests on the model."""

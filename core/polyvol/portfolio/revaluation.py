@@ -1,5 +1,6 @@
 """The profit of lots in scenarios: each contract is aged, and what is left of it is priced in the moved market."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
@@ -21,6 +22,7 @@ from polyvol.pricing.multi_asset import Asset
 from polyvol.pricing.setting import Setting
 
 _OF_SCENARIOS = ("not_converged", SMILE_NOT_MATCHED)  # every other warning is one of today's, said again
+_NOT_FINITE = Notice("not_finite", "Its value after the move is beyond floating point.")
 
 Held = tuple[Lot, Floats]  # a lot, and today's price of one unit of each position
 Rung = tuple[Shock, ...]  # one for each of a lot's underlyings
@@ -36,10 +38,15 @@ class Revalued:
     by_position: list[tuple[Integers, Floats]] | None = None
 
     def add(self, lot: Lot, gains: Floats) -> None:
-        """`gains` are those of one unit, and NaN for a position that a remark says is missing."""
+        """`gains` are those of one unit, and NaN for a position that is missing. None goes missing without a remark."""
         profits = gains * lot.quantities
-        total = profits.sum()
-        self.pnl += float(total if total == total else np.nansum(profits))
+        if not math.isfinite(total := profits.sum()):
+            is_lost = ~np.isfinite(profits)
+            known = [place for each in self.remarks if each.error for place in each.places.tolist()]
+            if (unexplained := np.setdiff1d(lot.places[is_lost], known)).size:
+                self.remarks.append(Remark(unexplained, _NOT_FINITE))
+            total, profits = profits[~is_lost].sum(), np.where(is_lost, np.nan, profits)
+        self.pnl += float(total)
         if self.by_position is not None:
             self.by_position.append((lot.places, profits + 0.0))
 
@@ -108,8 +115,8 @@ def _by_model(desk: Desk, settings: list[Setting], held: list[Held]) -> Callable
 
 
 def _fail(found: Revalued, lot: Lot, error: Notice) -> None:
-    found.add(lot, np.array(np.nan))
     found.remarks.append(Remark(lot.places, error))
+    found.add(lot, np.array(np.nan))
 
 
 def _later(desk: Desk, lot: Lot, moved: list[MovedUnderlying], remarks: list[Remark]) -> tuple[Floats, bool]:

@@ -21,6 +21,11 @@ NO_SHIFT = VolShift(levels=(0.0,))
 class Senseless(Exception):
     """A move that makes no sense. Unlike a PricingError it fails the whole scenario, and not one position."""
 
+    @classmethod
+    def below_zero(cls, strike: float, years: float, vol: float) -> "Senseless":
+        where = f"the strike {strike:.6g} and {years:.4g} years"
+        return cls("vol_below_zero", f"The implied vol at {where} would fall below zero, to {vol:.2%}.")
+
     def notice(self, names: Sequence[str]) -> Notice:
         code, message = self.args
         return Notice(code, f"{' and '.join(names)}: {message}")

@@ -10,6 +10,8 @@ import pandas as pd
 import pytest
 
 import polyvol as pv
+from polyvol.portfolio.positions import Lot
+from polyvol.portfolio.revaluation import Revalued
 from tests.core.portfolio.books import DATED, HESTON, MARKET, PRICER, TWO_FACTORS, black, european, held, risk_of
 
 BASES = ["model", "sticky_strike", "sticky_moneyness"]
@@ -147,6 +149,19 @@ def test_a_move_that_makes_no_sense_fails_its_scenario_alone(moves, basis, code,
     risk = risk_of(kind(side="put", strikes=[100], maturity=2), scenarios=[moves, {"spot": -0.1}], basis=basis)
     assert risk.scenarios[0].error.code == code
     assert risk.converged and risk.scenarios[1].converged and risk.scenarios[1].pnl > 0
+
+
+@pytest.mark.parametrize("kind", [pv.European, pv.Digital, pv.American])
+def test_a_vol_below_zero_at_a_contracts_own_strike_fails_the_scenario(kind):
+    [scenario] = risk_of(kind(side="call", strikes=[130], maturity=0.5), scenarios=[{"skew": 1}]).scenarios
+    assert (scenario.error.code, "strike 130" in scenario.error.message) == ("vol_below_zero", True)
+
+
+def test_a_profit_that_is_not_finite_is_named_and_not_just_dropped():
+    found = Revalued(by_position=[])
+    found.add(Lot(("A",), None, None, np.arange(3), np.ones(3)), np.array([np.nan, 2.0, np.inf]))
+    [remark] = found.remarks
+    assert (found.pnl, remark.places.tolist(), remark.error.code) == (2, [0, 2], "not_finite")
 
 
 def test_moves_typed_as_percentages_are_flagged():

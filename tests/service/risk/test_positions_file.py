@@ -94,6 +94,12 @@ def test_a_short_american_call_is_never_read_as_long_or_european_or_shares(text)
     assert (position["underlying"], position["quantity"], *terms) == ("X", -5, "american", "call", [260])
 
 
+@pytest.mark.parametrize("last", ["Total,7", "Grand Total:,7", "Account total,"])
+def test_a_line_of_totals_is_no_position(last):
+    positions, warnings = read(f"id,quantity\ntotal return,7\n{last}", underlying="X")
+    assert ([each["id"] for each in positions], warnings) == (["total return"], ["totals_skipped"])
+
+
 @pytest.mark.parametrize("name", ["AAPL", "C", "BRK.B", "7203.T", "000300.SH", "SX5E", "S&P 500", "1COV"])
 def test_shares_in_a_brokers_file(name):
     assert read(f"symbol,qty,type,strike\n{name},5,STK,0")[0] == [{"underlying": name, "id": "row 2", "quantity": 5}]
