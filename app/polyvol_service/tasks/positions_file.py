@@ -105,6 +105,7 @@ def _table_rows(
         start = next((at for at, row in titles if "quantity" in map(field_named, row.cells)), None)
         if start is None:
             continue
+        limits.check_whole(table.is_cut)
         if table.unsaved:  # the cell would be read as empty, and a multiplier or a rebate be lost
             raise pv.InvalidInput("file", UNSAVED.format(table.unsaved))
         headings, rows = table.rows[start].cells, table.rows[start + 1 :]

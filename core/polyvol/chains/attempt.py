@@ -56,7 +56,7 @@ def attempt(tables: list[Table], findings: Findings, limits: ReadLimits, checkpo
     for term in terms:
         _place_strikes(term, spot, findings)
     _require_quotes(listing, findings)
-    market = replace(steady_market(today, *table_of(terms)), spot=findings.values["spot"])
+    market = steady_market(replace(today, spot=findings.values["spot"]), *table_of(terms))
     selection.choose_quotes(terms, market, findings, checkpoint)
     _require_quotes(listing, findings)
     terms = [term for term in terms if kept(term.options)]

@@ -132,7 +132,7 @@ def _in_step(terms: list[Term], today: Market, findings: Findings) -> Market:
         return today
     cause = f"The options were quoted at a spot of {moved.spot:.6g}, not {today.spot:.6g}, unless `dividends` are due."
     if "spot" in findings.options:
-        findings.warn("stale_spot", cause, "The market's forwards follow your `spot`: give theirs to match the quotes.")
+        findings.warn("stale_spot", cause, "The gap shows as a yield, which spoils theta: give theirs as `spot`.")
     else:
         findings.warn("stale_spot", cause, "Theirs is used. Give `spot` to keep the file's.")
         findings.settle("spot", moved.spot, "inferred")

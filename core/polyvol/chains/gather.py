@@ -36,6 +36,7 @@ def list_options(tables: list[Table], findings: Findings, limits: ReadLimits, ch
         if chosen and table.name != chosen:
             unread.append(_sheet_entry(table, "other_sheet", f"Only the sheet {chosen} is read."))
         elif read := _read_table(table, findings, limits, checkpoint):
+            limits.check_whole(table.is_cut)
             listings += read
         elif (titles := _as_titles(table, findings)) != Titles():
             title_sheets.append(Listing("", titles=titles))
@@ -114,7 +115,8 @@ def _why_unread(table: Table, findings: Findings) -> str:
     if table.hidden:
         return "The sheet is hidden."
     if len(table.rows) > _LONGEST_TITLE_SHEET:
-        findings.warn("unread_sheet", f"The sheet {table.name} has {len(table.rows)} rows, but no table of options.")
+        count = "many" if table.is_cut else len(table.rows)
+        findings.warn("unread_sheet", f"The sheet {table.name} has {count} rows, but no table of options.")
     return "The sheet has no table of options."
 
 

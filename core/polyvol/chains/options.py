@@ -141,6 +141,10 @@ class ReadLimits:
         if count > (most := getattr(self, limit)):  # reading stops here, so the full count is not known
             raise LimitExceeded(limit, f"{most:,} {limit.replace('unpacked_bytes', 'bytes once unpacked')}")
 
+    def check_whole(self, is_cut: bool) -> None:
+        """Before a table is used: one that was cut short is past the limit."""
+        self.check("options", is_cut * (self.options + 1))
+
     def check_cells(self, count: int) -> None:
         if count > (most := _CELLS_PER_OPTION * self.options):
             raise LimitExceeded("options", f"{most:,} cells, at {_CELLS_PER_OPTION} for each option")

@@ -112,13 +112,16 @@ def test_a_dividend_is_neither_smoothed_away_nor_a_stale_spot(first):
 
 
 @pytest.mark.parametrize("stale", [99.7, 100.2])
-def test_a_stale_spot_is_no_yield(stale):
+def test_a_stale_spot_moves_no_forward_and_is_no_yield_unless_given(stale):
     moved, kept = pv.read_chain(european(stale)), pv.read_chain(european(), spot=stale)
     assert (moved.market.spot, kept.market.spot) == (pytest.approx(SPOT, abs=1e-3), stale)
     for chain in (moved, kept):
         assert codes(chain) == {"stale_spot"}
-        assert np.abs(forward_rates(chain, chain.market.dividend_yield)).max() < 1e-3
-        assert chain.expiries[-1].forward == pytest.approx(SPOT * math.exp(0.04), abs=1e-3)
+        for each in chain.expiries:
+            forward = SPOT * math.exp(0.04 * each.maturity)
+            assert each.forward == pytest.approx(forward, abs=1e-3)
+            assert chain.market.forward(each.maturity) == pytest.approx(forward, rel=3e-4)
+    assert np.abs(forward_rates(moved, moved.market.dividend_yield)).max() < 1e-3
 
 
 @pytest.mark.parametrize(

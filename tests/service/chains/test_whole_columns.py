@@ -119,3 +119,14 @@ def test_a_long_workbook_is_refused_before_it_is_parsed(monkeypatch):
     monkeypatch.setattr("openpyxl.load_workbook", None)
     with pytest.raises(pv.InvalidInput, match="more than the limit of 50 options"):
         pv.read_chain(workbook, limits=ReadLimits(options=50))
+
+
+def test_a_long_sheet_counts_only_if_it_is_read():
+    limits, history = ReadLimits(options=1000), [["day", "visitors"], *[[day, 7] for day in range(1200)]]
+    alone = pv.read_chain(to_workbook(chain=[HEADER, *ROWS]))
+    beside = pv.read_chain(to_workbook(history=history, chain=[HEADER, *ROWS]), limits=limits)
+    assert beside.expiries == alone.expiries and [each.code for each in beside.warnings] == ["unread_sheet"]
+    workbook = to_workbook(today=[HEADER, *ROWS], archive=[HEADER, *ROWS * (1200 // len(ROWS) + 1)])
+    assert pv.read_chain(workbook, limits=limits, sheet="today").expiries == alone.expiries
+    with pytest.raises(pv.InvalidInput, match="more than the limit of 1,000 options"):
+        pv.read_chain(workbook, limits=limits)

@@ -31,4 +31,5 @@ class Table:
     separator: str = ""
     market: dict[str, Curve | list[Dividend]] = field(default_factory=dict)  # the parts of one that JSON can hold
     hidden: bool = False
+    is_cut: bool = False  # it is past the limit, and `rows` has only enough to tell what it holds
     unsaved: str = ""  # a cell of the workbook whose formula has no saved value

@@ -10,7 +10,7 @@ import zlib
 from polyvol.chains.files.delimited import read_delimited
 from polyvol.chains.files.json_records import read_json
 from polyvol.chains.files.table import Table
-from polyvol.chains.files.workbook import glance, read_workbook
+from polyvol.chains.files.workbook import Glance, glance, read_workbook
 from polyvol.chains.options import ReadLimits
 from polyvol.chains.text.names import SIDES, SPELLINGS
 from polyvol.checkpoint import Checkpoint
@@ -55,12 +55,12 @@ def read_tables(data: bytes, limits: ReadLimits, checkpoint: Checkpoint, layers:
         raise
     except _DAMAGE:
         raise InvalidInput("file", "is a damaged, encrypted or cut-off archive: download or save it again") from None
-    if isinstance(inner, str):
+    if isinstance(inner, Glance):
         return read_workbook(data, inner, limits, checkpoint)
     return read_tables(inner, limits, checkpoint, layers - 1)
 
 
-def _unpacked(data: bytes, limits: ReadLimits, checkpoint: Checkpoint) -> bytes | str:
+def _unpacked(data: bytes, limits: ReadLimits, checkpoint: Checkpoint) -> bytes | Glance:
     """The one file in an archive, or if the archive is a workbook, what a `glance` finds."""
     if data.startswith(b"\x1f\x8b"):
         return gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.unpacked_bytes + 1)

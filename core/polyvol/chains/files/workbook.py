@@ -1,13 +1,15 @@
 """Excel workbooks."""
 
 import io
+import math
 import re
 import zipfile
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
 from polyvol.chains.files.delimited import read_delimited
 from polyvol.chains.files.table import Table, rows_of
@@ -28,31 +30,42 @@ class _Fraction(float):
     """A number that its format shows times 100."""
 
 
-def glance(archive: zipfile.ZipFile, limits: ReadLimits, checkpoint: Checkpoint) -> str:
-    """Refuse a sheet that is too long before it is parsed. Returns a cell whose formula has no saved value."""
-    unsaved = None
+class Glance(NamedTuple):
+    unsaved: str  # a cell whose formula has no saved value
+    has_long_sheet: bool  # with more rows than the limit
+
+
+def glance(archive: zipfile.ZipFile, limits: ReadLimits, checkpoint: Checkpoint) -> Glance:
+    """Look at the sheets without parsing them, and refuse a workbook in which all are too long."""
+    unsaved, lengths = None, []
     for name in (name for name in archive.namelist() if name.startswith("xl/worksheets/")):
         with archive.open(name) as stream:
-            rows = -_TITLE_ROWS
+            rows = 0
             while chunk := stream.read(_CHUNK):
                 checkpoint()
-                limits.check("options", rows := rows + len(_FILLED_ROW.findall(chunk)))
+                rows += len(_FILLED_ROW.findall(chunk))
                 unsaved = unsaved or (b"<f" in chunk and _UNSAVED.search(chunk))
-    return unsaved[1].decode() if unsaved else ""
+        if rows:
+            lengths.append(rows - _TITLE_ROWS)
+    limits.check("options", min(lengths, default=0))
+    return Glance(unsaved[1].decode() if unsaved else "", max(lengths, default=0) > limits.options)
 
 
-def read_workbook(data: bytes, unsaved: str, limits: ReadLimits, checkpoint: Checkpoint) -> list[Table]:
+def read_workbook(data: bytes, seen: Glance, limits: ReadLimits, checkpoint: Checkpoint) -> list[Table]:
     """One table for each sheet that holds something. A formula counts as its saved value, and is never evaluated."""
     sheets: dict[str, list[tuple[int, list[Any]]]] = {}
-    cells, hidden = 0, set[str]()
-    for name, number, values in _rows(data, hidden):
+    cells, hidden, cut = 0, set[str](), set[str]()
+    for name, number, values in _rows(data, hidden, cut, limits.options if seen.has_long_sheet else math.inf):
         cells += len(values) + 1
         limits.check_cells(cells)
         if number % 500 == 1:
             checkpoint()
         if any(value is not None for value in values):
             sheets.setdefault(name, []).append((number, values))
-    tables = [replace(_table(rows, limits), name=name, unsaved=unsaved) for name, rows in sheets.items()]
+    tables = [
+        replace(_table(rows, limits), name=name, unsaved=seen.unsaved, is_cut=name in cut)
+        for name, rows in sheets.items()
+    ]
     return [*tables, *(Table([], name, hidden=True) for name in sorted(hidden))]
 
 
@@ -77,7 +90,8 @@ def _sign_fractions(rows: list[list[Any]]) -> None:
                 row[at] = f"{row[at] * 100:.14e}%"
 
 
-def _rows(data: bytes, hidden: set[str]) -> Iterator[tuple[str, int, list[Any]]]:
+def _rows(data: bytes, hidden: set[str], cut: set[str], longest: float) -> Iterator[tuple[str, int, list[Any]]]:
+    """Adds the names of sheets to `hidden`, and to `cut` if they are past `longest`. Those give only their top."""
     # Imported here, so that `import polyvol` does not wait for it. It parses with defusedxml.
     from openpyxl import load_workbook
 
@@ -86,8 +100,10 @@ def _rows(data: bytes, hidden: set[str]) -> Iterator[tuple[str, int, list[Any]]]
         for sheet in book.worksheets:
             name = str(to_cell(sheet.title) or sheet.title)
             if sheet.sheet_state == "visible":
+                if (sheet.max_row or 0) - _TITLE_ROWS > longest:
+                    cut.add(name)
                 sheet.reset_dimensions()  # some writers declare a wrong size
-                for number, row in enumerate(sheet.iter_rows(), 1):
+                for number, row in enumerate(islice(sheet.iter_rows(), 2 * _TITLE_ROWS if name in cut else None), 1):
                     yield name, number, [_shown(cell) for cell in row]
             else:
                 hidden.add(name)
