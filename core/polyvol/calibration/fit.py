@@ -82,7 +82,8 @@ def calibrate(
 
     Raises InvalidInput for a faulty argument, or if no quote is usable.
     """
-    model, prior = (each.model if isinstance(each, Calibration) else each for each in (model, prior))
+    model = model.model if isinstance(model, Calibration) else model
+    prior = prior.model if isinstance(prior, Calibration) else prior
     _check_whole("factors", factors, FACTORS)
     sketch = extended(read_sketch("model", model), factors, jumps)
     check_choice("method", method, METHODS)
