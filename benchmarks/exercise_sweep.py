@@ -12,12 +12,14 @@ import sys
 import time
 from collections import Counter, defaultdict
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import QuantLib as ql
 
 import polyvol as pv
 from benchmarks.exercise import quantlib_process
+from polyvol.finite_difference import refinement
 from polyvol.finite_difference.problem import allowance
 from tests.draws import (
     KINDS,
@@ -33,6 +35,7 @@ from tests.draws import (
 
 TOLERANCE, SPOT = 1e-4, 100.0
 FINER = {1: 10, 2: 5}  # by the number of factors
+REFERENCE_WORK = 2e8  # beside the boundary of a wild model, a reference would take a minute; its doubt is counted
 FITTED_TOLERANCES = TOLERANCE, 5e-4, 2e-3, 1e-2
 TYPES = ("american", "barrier", "bermudan", "american", "touch", "barrier", "american")
 PEER_GRIDS = (100, 120, 40), (200, 240, 80)  # time × spot × variance
@@ -145,7 +148,8 @@ def references(model, market, contract, deviation) -> list[tuple[pv.Market, floa
     pricer, tolerance = pv.Pricer(), TOLERANCE / FINER[len(model.process(market).factors)]
     places = spots(market, contract, pricer.price(model, market, contract), deviation)
     markets = [replace(market, spot=spot) for spot in places]
-    results = [pricer.price(model, each, contract, tolerance=tolerance) for each in markets]
+    with patch.object(refinement, "MOST_WORK", REFERENCE_WORK):
+        results = [pricer.price(model, each, contract, tolerance=tolerance) for each in markets]
     return [(each, result.price[0], result.error_estimate[0]) for each, result in zip(markets, results, strict=True)]
 
 

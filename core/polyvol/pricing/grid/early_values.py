@@ -42,7 +42,7 @@ _MOST_BEND = 0.4  # of the allowance: how far a strike's own value may lie from 
 _BEND_LEFT = 0.5  # of that, once the cheap grid has corrected it
 _CONTROL_TOLERANCE = 0.1  # of the price's, for the European
 _MISS_LEFT = 0.1  # of the grid's error in the European: the least that is taken to be left in the premium
-_MISPLACED = 3.0  # times the floor beside a boundary, which so few states put in the wrong place
+_MISPLACED = 3.0  # times the floors beside a boundary, which the fewest states or a fitted factor's put far off
 _SURE_CELLS = 3.0  # of level 0, between the exercise boundary and a spot that no finer grid would move out
 _SURE_GREEK_CELLS = 2.0  # of its own level, for a derivative
 _SKETCHED_SIZE = Size(1, (16, 16))  # the first for two factors at a loose tolerance
@@ -171,6 +171,7 @@ class EarlyValues(GridValues):
                 own = self._solves.floors(few, size.down(1), rules._replace(dividends=share))
                 floors[:, columns] += weights * units[columns] * own.at(points[columns])
             floors[0] *= _MISPLACED if STATE_COUNTS[0] in few.states else 1.0
+            floors[1:] *= _MISPLACED if self._mesh.is_controlled else 1.0
             errors = np.maximum(errors, floors)
         return self._if_exercised(size, moves, entries, values, errors) if rules.is_american else (values, errors)
 
