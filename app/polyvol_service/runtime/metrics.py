@@ -12,7 +12,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, gene
 _LATENCY_BUCKETS = (0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
 
 
-class Outcome(NamedTuple):
+class PricingOutcome(NamedTuple):
     """What the metrics know of one contract: how it was priced, or the code of its error."""
 
     method: str = ""
@@ -48,7 +48,7 @@ class Metrics:
         if problem_code:
             self._refusals.labels(problem_code).inc()
 
-    def count_outcomes(self, outcomes: Iterable[tuple[Outcome, int]]) -> None:
+    def count_outcomes(self, outcomes: Iterable[tuple[PricingOutcome, int]]) -> None:
         for outcome, count in outcomes:
             if outcome.error:
                 self._errors.labels(outcome.error).inc(count)

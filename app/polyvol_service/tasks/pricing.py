@@ -10,8 +10,8 @@ from polyvol.checkpoint import Checkpoint, call_before
 from polyvol.contracts import Contract
 from polyvol.pricing.batches import LARGEST_BATCH, Batch, price_group
 from polyvol.pricing.book import Group
-from polyvol.pricing.cost import Estimator
-from polyvol_service.runtime.metrics import Outcome
+from polyvol.pricing.cost import CostEstimator
+from polyvol_service.runtime.metrics import PricingOutcome
 from polyvol_service.runtime.warm_up import NeedsKernel
 from polyvol_service.schemas.market import Curve
 from polyvol_service.schemas.multi_asset import MultiAssetRequest
@@ -42,7 +42,7 @@ class Pricing:
         self._inputs: tuple[list[Contract], dict[str, Any]] | None = None
         self._work: Work | None = None
         self._met_cold_kernel = False
-        self.outcomes: dict[Outcome, int] = {}
+        self.outcomes: dict[PricingOutcome, int] = {}
 
     def admit(self, max_work: int, checkpoint: Checkpoint) -> Work:
         """Count the work, and raise a 422 if it is past the limit."""
@@ -52,7 +52,7 @@ class Pricing:
             assets = arguments.get("assets") or [pv.Asset(arguments["model"], arguments["market"])]
             method = "monte_carlo" if request.is_sampled() else request.method
             options = request.tolerance, request.greeks, count_sensitivities(request), request.basis, method
-            work = Work(self._book, contracts, Estimator(assets, *options), checkpoint, _COUNTED_LIMITS * max_work)
+            work = Work(self._book, contracts, CostEstimator(assets, *options), checkpoint, _COUNTED_LIMITS * max_work)
             work.check(max_work)
             work.is_heavy |= request.is_sampled() or any(each.engine == "paths" for each in contracts)
             work.is_heavy |= any(_has_long_strip(group) for group in self._book.groups)
@@ -120,18 +120,18 @@ class Pricing:
             return
         for place, text in zip(places, parts, strict=True):
             self._results[place] = text
-        self._count(Outcome(result.method, result.cached, result.converged), 1)
+        self._count(PricingOutcome(result.method, result.cached, result.converged), 1)
         if len(places) > 1:
-            self._count(Outcome(result.method, True, result.converged), len(places) - 1)
+            self._count(PricingOutcome(result.method, True, result.converged), len(places) - 1)
 
     def _add_failure(self, places: list[int], code: str, message: str) -> None:
         text = encode({"error": {"code": code, "message": message}})
         for place in places:
             self._results[place] = text
         if places:
-            self._count(Outcome(error=code), len(places))
+            self._count(PricingOutcome(error=code), len(places))
 
-    def _count(self, outcome: Outcome, count: int) -> None:
+    def _count(self, outcome: PricingOutcome, count: int) -> None:
         self.outcomes[outcome] = self.outcomes.get(outcome, 0) + count
 
     def _answer(self) -> bytes:

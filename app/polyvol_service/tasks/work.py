@@ -9,7 +9,7 @@ import numpy as np
 from polyvol.arrays import Floats
 from polyvol.checkpoint import Checkpoint
 from polyvol.pricing.book import Book
-from polyvol.pricing.cost import Cost, Estimator
+from polyvol.pricing.cost import Cost, CostEstimator
 from polyvol_service.schemas.problems import check_limit
 
 UNITS_PER_SECOND = 75_000  # so that the default limit is about 40 s, or two thirds of the default deadline
@@ -21,7 +21,7 @@ class Work:
     """`contracts` holds the library's contract for each group of `book`. Counting stops past `enough` units."""
 
     def __init__(
-        self, book: Book[Any], contracts: Sequence[Any], estimator: Estimator, checkpoint: Checkpoint, enough: float
+        self, book: Book[Any], contracts: Sequence[Any], estimator: CostEstimator, checkpoint: Checkpoint, enough: float
     ) -> None:
         self._arguments = book, contracts, estimator, checkpoint
         self.costs: list[Cost] = []  # of each group, less what an earlier one builds

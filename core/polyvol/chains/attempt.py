@@ -16,7 +16,7 @@ from polyvol.chains.findings import Findings
 from polyvol.chains.gather import list_options
 from polyvol.chains.listing import Listing, kept
 from polyvol.chains.options import ReadLimits
-from polyvol.chains.terms import Term, group_by_maturity, table_of
+from polyvol.chains.terms import ChainTerm, group_by_maturity, table_of
 from polyvol.chains.text.numbers import scaled
 from polyvol.checkpoint import Checkpoint
 from polyvol.market import Market
@@ -27,7 +27,7 @@ from polyvol.validation import PRICE
 class Attempt:
     listing: Listing
     market: Market
-    terms: list[Term]  # in order of maturity; each has at least one quote
+    terms: list[ChainTerm]  # in order of maturity; each has at least one quote
     findings: Findings
     verdict: Verdict
 
@@ -76,7 +76,7 @@ def _narrow(listing: Listing, findings: Findings) -> tuple[datetime | None, floa
     return now, forwards.stated_spot(listing, findings)
 
 
-def _usable_terms(listing: Listing, now: datetime | None, spot: float | None, findings: Findings) -> list[Term]:
+def _usable_terms(listing: Listing, now: datetime | None, spot: float | None, findings: Findings) -> list[ChainTerm]:
     """Without the options that are faulty in themselves."""
     live = kept(listing.options)
     if sum(option.strike < 0 for option in live) > len(live) / 5:
@@ -110,7 +110,7 @@ def _require_quotes(listing: Listing, findings: Findings) -> None:
     findings.refuse("file", f"has no usable quote ({tally}). Row {example.row}: {example.message}")
 
 
-def _place_strikes(term: Term, spot: float, findings: Findings) -> None:
+def _place_strikes(term: ChainTerm, spot: float, findings: Findings) -> None:
     """Those that waited for the forward: deltas, and multiples of it, which stood at those multiples of the spot."""
     deltas.place_strikes(term, spot, findings.options.get("delta_convention", ""))
     for option in term.options:

@@ -7,7 +7,7 @@ from statistics import median_high
 
 from polyvol.chains.findings import UNSAVED, Findings
 from polyvol.chains.listing import Option, kept, typical
-from polyvol.chains.terms import Term
+from polyvol.chains.terms import ChainTerm
 
 _PLAUSIBLE_RATES = (-0.02, 0.2)
 _SPOT_NOISE, _WIDEST_CARRY = 0.02, 0.25  # |ln(forward / spot)| may be the first, plus the second a year
@@ -20,7 +20,7 @@ _SAME_SPOT = 0.005  # it moves that little while a chain is downloaded
 _DOUBTFUL_RATE = 0.08  # as a decimal it is high, and as a percentage it is a rate of 2009 to 2021
 
 
-def check_stated_forwards(terms: list[Term], spot: float, findings: Findings) -> None:
+def check_stated_forwards(terms: list[ChainTerm], spot: float, findings: Findings) -> None:
     """Forward points are often headed Forward. They are negative, or nowhere near the spot."""
     for term in terms:
         forward = term.stated("forward") or spot
@@ -29,7 +29,7 @@ def check_stated_forwards(terms: list[Term], spot: float, findings: Findings) ->
             findings.refuse("file", f"gives {_forward(forward, term, spot)}. Forward points are not read", remedy)
 
 
-def check_forwards(terms: list[Term], spot: float, findings: Findings) -> None:
+def check_forwards(terms: list[ChainTerm], spot: float, findings: Findings) -> None:
     for term in terms:
         if not (1e-6 < term.forward / spot < 1e6 and 1e-12 < term.forward < 1e15 and 1e-9 < term.discount < 1e9):
             findings.refuse("file", f"gives {_forward(term.forward, term, spot)}", "Check `spot` and `rate`")
@@ -43,11 +43,11 @@ def check_forwards(terms: list[Term], spot: float, findings: Findings) -> None:
         findings.warn("implausible_forward", cause, "Check `rate` and `dividend_yield`.")
 
 
-def _forward(forward: float, term: Term, spot: float) -> str:
+def _forward(forward: float, term: ChainTerm, spot: float) -> str:
     return f"a forward of {forward:g} at {term.maturity:.3g} years, with spot {spot:g}"
 
 
-def check_result(terms: list[Term], options: list[Option], findings: Findings, *, confirms_times: bool) -> None:
+def check_result(terms: list[ChainTerm], options: list[Option], findings: Findings, *, confirms_times: bool) -> None:
     """`confirms_times` says that the file's own vols or days agree with the reading."""
     unconfirmed = () if confirms_times else (_check_maturities, _check_vol_level)
     for check in (*unconfirmed, _check_rates, _check_moneyness, _check_spots, _check_smiles):
@@ -58,7 +58,7 @@ def check_result(terms: list[Term], options: list[Option], findings: Findings, *
         findings.warn("unused_option", f"`{name}` changes nothing: {because}.")
 
 
-def _check_rates(terms: list[Term], findings: Findings) -> None:
+def _check_rates(terms: list[ChainTerm], findings: Findings) -> None:
     telling = [term for term in terms if term.maturity > _SHORTEST_TELLING] or terms
     rate = median_high(term.rate for term in telling)
     if findings.values.get("premium_in") == "underlying":  # the rate is then the futures' basis, which is often wild
@@ -73,14 +73,14 @@ def _check_rates(terms: list[Term], findings: Findings) -> None:
         findings.warn("rate_unit_assumed", cause, "Give `rate_unit`, or `rate` and `dividend_yield`.")
 
 
-def _check_moneyness(terms: list[Term], findings: Findings) -> None:
+def _check_moneyness(terms: list[ChainTerm], findings: Findings) -> None:
     """Smiles rise as well as fall, so only put-call parity shows which way up a ratio is."""
     if findings.is_assumed("moneyness") and not any(term.parity_rate for term in terms):
         remedy = "Give `moneyness`: strike_over_spot to confirm it, or spot_over_strike, which mirrors the smile."
         findings.warn("moneyness_assumed", "Moneyness is taken to be strike over spot.", remedy)
 
 
-def _check_spots(terms: list[Term], findings: Findings) -> None:
+def _check_spots(terms: list[ChainTerm], findings: Findings) -> None:
     spots = [spot for term in terms if (spot := term.stated("spot"))]
     if spots and max(spots) > min(spots) * (1 + _SAME_SPOT):
         cause = f"The file's spot is {min(spots):g} at one expiry and {max(spots):g} at another."
@@ -88,7 +88,7 @@ def _check_spots(terms: list[Term], findings: Findings) -> None:
         findings.warn("several_spots", cause, remedy)
 
 
-def _check_vol_level(terms: list[Term], findings: Findings) -> None:
+def _check_vol_level(terms: list[ChainTerm], findings: Findings) -> None:
     """Maturities or premiums in another unit give absurd vols."""
     smiles = ([(abs(o.strike - term.forward), o.our_vol) for o in term.options if o.our_vol] for term in terms)
     level = typical(min(smile)[1] for smile in smiles if smile)
@@ -97,7 +97,7 @@ def _check_vol_level(terms: list[Term], findings: Findings) -> None:
         findings.warn("implausible_vols", f"The prices come to vols of about {level:.1%}.", remedy)
 
 
-def _check_smiles(terms: list[Term], findings: Findings) -> None:
+def _check_smiles(terms: list[ChainTerm], findings: Findings) -> None:
     jumps = []
     for term in terms:
         smile = sorted(kept(term.options), key=lambda option: option.strike)
@@ -109,7 +109,7 @@ def _check_smiles(terms: list[Term], findings: Findings) -> None:
         findings.warn("ragged_vols", message)
 
 
-def _check_maturities(terms: list[Term], findings: Findings) -> None:
+def _check_maturities(terms: list[ChainTerm], findings: Findings) -> None:
     lacking = findings.guessed_clocks
     # Where only one of the two has a time of day, the maturities are off by hours and not merely rounded.
     reach = _HOURS_MATTER_WITHIN * (3 if len(lacking) == 1 and findings.sources.get("expiry_time") != "venue" else 1)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from polyvol.arrays import Floats
-from polyvol.chains.parity import Estimate
+from polyvol.chains.parity import ParityEstimate
 from polyvol.market import Curve, Market
 from polyvol.validation import RATE
 
@@ -24,7 +24,7 @@ QUARTER = 0.27  # years from one quarterly date to the next, at most
 _DIVIDEND_PASSES, _EXACT = 30, 1e-12
 
 
-def smooth_rates(times: Floats, own: Sequence[Estimate | None], bias: float = 0.0) -> tuple[Floats, float]:
+def smooth_rates(times: Floats, own: Sequence[ParityEstimate | None], bias: float = 0.0) -> tuple[Floats, float]:
     """The zero rates at `times`, given each expiry's own, and the standard error of the surest.
 
     The forward rate is a random walk in the maturity, with steps at knots that are even in √T. Its steps are fitted

@@ -16,7 +16,7 @@ from scipy.special import ndtr
 
 from polyvol.chains.findings import Findings
 from polyvol.chains.listing import Option, kept
-from polyvol.chains.terms import Term
+from polyvol.chains.terms import ChainTerm
 from polyvol.chains.text.deltas import SPREADS, DeltaLabel
 from polyvol.chains.text.numbers import scaled
 
@@ -69,7 +69,7 @@ def _is_one_quote(group: list[Option]) -> bool:
     return len(group) == 1 or (len(group) == 2 and group[0].row == group[1].row and bool(label and label.kind))
 
 
-def place_strikes(term: Term, spot: float, convention: str) -> None:
+def place_strikes(term: ChainTerm, spot: float, convention: str) -> None:
     for option in kept(term.options):
         if option.by_delta:
             size = option.by_delta.size / (term.forward * term.discount / spot if convention.startswith("spot") else 1)

@@ -17,7 +17,7 @@ import numpy as np
 from polyvol.arrays import Floats, Integers
 from polyvol.black import american_prices, american_vols
 from polyvol.chains import curves, parity
-from polyvol.chains.parity import Estimate, Pairs
+from polyvol.chains.parity import Pairs, ParityEstimate
 from polyvol.checkpoint import Checkpoint
 from polyvol.market import Dividend, Market
 
@@ -39,10 +39,10 @@ _SMALLEST_DIVIDEND, _MOST_PAID = 1e-3, 0.5  # of the spot: one, and all together
 class Implied(NamedTuple):
     """One explanation of the quotes. Rates and forwards have an entry for each expiry."""
 
-    own_rates: list[Estimate | None]
+    own_rates: list[ParityEstimate | None]
     rates: Floats
     rate_error: float
-    forwards: list[Estimate]
+    forwards: list[ParityEstimate]
     table: Floats  # two rows, of the forwards and the discount factors, kept within reach of the solvers
     losses: Floats  # Cauchy's, ln(1 + (miss / noise)²), of parity at a sample of all the strikes
     phase: float | None = None  # where cash dividends are estimated: how far between two expiries they go ex

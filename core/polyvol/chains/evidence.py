@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from polyvol.chains.findings import Findings
 from polyvol.chains.listing import Option, typical
 from polyvol.chains.options import CHOICES
-from polyvol.chains.terms import Term
+from polyvol.chains.terms import ChainTerm
 
 Trial = dict[str, Any]  # options under which the file might agree
 
@@ -40,7 +40,7 @@ class Verdict(NamedTuple):
     confirms_times: bool  # whether the file has vols or days to expiry, and they agree
 
 
-def check_reading(terms: list[Term], now: datetime | None, findings: Findings, *, rough_vols: bool) -> Verdict:
+def check_reading(terms: list[ChainTerm], now: datetime | None, findings: Findings, *, rough_vols: bool) -> Verdict:
     vols, days = _vol_ratios(terms), [(term, years) for term in terms if (years := term.stated("stated_years"))]
     if rough_vols and all(abs(ratio - 1) < _ROUGH_VOL_GAP for _, ratio in vols[1:] or vols):
         vols = []
@@ -49,14 +49,14 @@ def check_reading(terms: list[Term], now: datetime | None, findings: Findings, *
     return Verdict(timing + others, bool(vols or days) and not timing)
 
 
-def _near_the_money(term: Term) -> list[tuple[Option, float]]:
+def _near_the_money(term: ChainTerm) -> list[tuple[Option, float]]:
     """The priced options within a standard deviation of the forward, each with its d₊."""
     priced = [(each, each.our_vol * math.sqrt(term.maturity)) for each in term.options if each.our_vol and each.strike]
     placed = ((option, deviation, math.log(term.forward / option.strike)) for option, deviation in priced)
     return [(option, log / s + s / 2) for option, s, log in placed if abs(log) < max(s, 0.01)]
 
 
-def _vol_ratios(terms: list[Term]) -> list[tuple[Term, float]]:
+def _vol_ratios(terms: list[ChainTerm]) -> list[tuple[ChainTerm, float]]:
     """Our vol over the file's, for each expiry where the options agree on it."""
     is_filler = len({option.stated_vol for term in terms for option in term.options}) == 1
     found = []
@@ -73,7 +73,7 @@ def _vol_ratios(terms: list[Term]) -> list[tuple[Term, float]]:
     return found
 
 
-def _check_vols(ratios: list[tuple[Term, float]], now: datetime | None, findings: Findings) -> Iterator[Doubt]:
+def _check_vols(ratios: list[tuple[ChainTerm, float]], now: datetime | None, findings: Findings) -> Iterator[Doubt]:
     if not (off := [(term, ratio) for term, ratio in ratios if abs(ratio - 1) > _VOL_GAP]):
         return
     term, ratio = off[0]
@@ -99,7 +99,7 @@ def _check_vols(ratios: list[tuple[Term, float]], now: datetime | None, findings
     yield Doubt("vols_disagree", message, [*clocks, *trading, *_other_units(findings, "maturity_unit", "rate_unit")])
 
 
-def _check_days(stated: list[tuple[Term, float]], now: datetime | None, findings: Findings) -> Iterator[Doubt]:
+def _check_days(stated: list[tuple[ChainTerm, float]], now: datetime | None, findings: Findings) -> Iterator[Doubt]:
     if not stated:
         return
     (front, years), shifts = stated[0], [years - term.maturity for term, years in stated]
@@ -114,13 +114,13 @@ def _check_days(stated: list[tuple[Term, float]], now: datetime | None, findings
         yield Doubt("days_disagree", message, _other_units(findings, "maturity_unit"))
 
 
-def _most_fit(stated: list[tuple[Term, float]], count: float) -> bool:
+def _most_fit(stated: list[tuple[ChainTerm, float]], count: float) -> bool:
     slack = _COUNT_GAP if count < 1 else 0.002
     fits = (abs(years - count * term.maturity) < _DAYS_GAP * _DAY + slack * years for term, years in stated)
     return sum(fits) * 2 > len(stated)
 
 
-def _check_deltas(terms: list[Term]) -> Iterator[Doubt]:
+def _check_deltas(terms: list[ChainTerm]) -> Iterator[Doubt]:
     near = [(option, d) for term in terms for option, d in _near_the_money(term) if option.delta]
     if len({abs(option.delta or 0) for option, _ in near}) > 2:
         cdf = NormalDist().cdf
@@ -130,7 +130,7 @@ def _check_deltas(terms: list[Term]) -> Iterator[Doubt]:
             yield Doubt("deltas_disagree", message, [])
 
 
-def _check_rates(terms: list[Term], findings: Findings) -> Iterator[Doubt]:
+def _check_rates(terms: list[ChainTerm], findings: Findings) -> Iterator[Doubt]:
     """Against the expiry where parity is surest of the rate."""
     if known := [(term.parity_rate, term) for term in terms if term.parity_rate]:
         implied, term = min(known, key=lambda each: each[0].error)
@@ -139,7 +139,7 @@ def _check_rates(terms: list[Term], findings: Findings) -> Iterator[Doubt]:
             yield Doubt("rates_disagree", message, _other_units(findings, "rate_unit"))
 
 
-def _check_forwards(terms: list[Term]) -> Iterator[Doubt]:
+def _check_forwards(terms: list[ChainTerm]) -> Iterator[Doubt]:
     stated = [(each, each.parity_forward) for each in terms if each.source != "parity" and each.parity_forward]
     if (typical(abs(term.forward / implied - 1) for term, implied in stated) or 0) > _FORWARD_GAP:
         term, implied = max(stated, key=lambda each: abs(each[0].forward / each[1] - 1))

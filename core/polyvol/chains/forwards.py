@@ -10,7 +10,7 @@ from polyvol.chains import curves, parity, style, units
 from polyvol.chains.early_exercise import PairedChain
 from polyvol.chains.findings import Findings
 from polyvol.chains.listing import Listing, Titles, kept, typical
-from polyvol.chains.terms import Term, table_of
+from polyvol.chains.terms import ChainTerm, table_of
 from polyvol.checkpoint import Checkpoint
 from polyvol.errors import InvalidInput
 from polyvol.market import Curve, Market, accrual
@@ -34,7 +34,7 @@ def stated_spot(listing: Listing, findings: Findings) -> float | None:
     return findings.given("spot") or (spot and findings.settle("spot", spot, "file"))
 
 
-def take_stated_forwards(terms: list[Term], listing: Listing) -> None:
+def take_stated_forwards(terms: list[ChainTerm], listing: Listing) -> None:
     futures = {future.expiry: future.mid for future in kept(listing.futures) if future.expiry}
     for term in terms:
         stated = _usable(term.stated("forward"))
@@ -42,7 +42,7 @@ def take_stated_forwards(terms: list[Term], listing: Listing) -> None:
             term.forward, term.source = forward, "file" if stated else "future"
 
 
-def spot_from_forwards(terms: list[Term], findings: Findings) -> float:
+def spot_from_forwards(terms: list[ChainTerm], findings: Findings) -> float:
     """Where the file gives forwards the spot does not affect a fit. Otherwise it is the user's to give."""
     if front := next((term for term in terms if term.source), None):
         cause = f"The file has no spot, so its nearest forward, {front.forward:g}, stands in."
@@ -55,7 +55,7 @@ def spot_from_forwards(terms: list[Term], findings: Findings) -> float:
     findings.refuse("spot", NO_SPOT + hint)
 
 
-def settle_in_coin(terms: list[Term], today: Market, findings: Findings) -> Market:
+def settle_in_coin(terms: list[ChainTerm], today: Market, findings: Findings) -> Market:
     """With premiums in coin, parity is call − put = 1 − K / F, and a premium costs premium × spot today.
 
     Coin earns no interest, so the discount factor is spot / F. Returns the market, at the spot that is used.
@@ -79,7 +79,7 @@ def settle_in_coin(terms: list[Term], today: Market, findings: Findings) -> Mark
 
 
 def settle_in_cash(
-    terms: list[Term], today: Market, titles: Titles, findings: Findings, checkpoint: Checkpoint
+    terms: list[ChainTerm], today: Market, titles: Titles, findings: Findings, checkpoint: Checkpoint
 ) -> Market:
     """The rate is the user's, else the file's, else parity's. Returns the market, at the options' own spot."""
     times, stated = np.array([term.maturity for term in terms]), _stated_rates(terms, titles, findings)
@@ -114,13 +114,13 @@ def settle_in_cash(
     return today
 
 
-def _take_parity_forward(term: Term, forward: parity.Estimate) -> None:
+def _take_parity_forward(term: ChainTerm, forward: parity.ParityEstimate) -> None:
     term.parity_forward = _usable(forward.value)
     if term.parity_forward and not term.source:
         term.forward, term.source, term.slack = forward.value, "parity", forward.error / forward.value
 
 
-def _in_step(terms: list[Term], today: Market, findings: Findings) -> Market:
+def _in_step(terms: list[ChainTerm], today: Market, findings: Findings) -> Market:
     """At the spot at which the options were quoted."""
     known = [term for term in terms if term.parity_forward and term.source != "file"]
     if findings.is_assumed("spot") or not known:
@@ -139,7 +139,7 @@ def _in_step(terms: list[Term], today: Market, findings: Findings) -> Market:
     return moved
 
 
-def _stated_rates(terms: list[Term], titles: Titles, findings: Findings) -> Floats:
+def _stated_rates(terms: list[ChainTerm], titles: Titles, findings: Findings) -> Floats:
     rates = []
     for term in terms:
         discount = _usable(term.stated("discount"))
@@ -149,7 +149,7 @@ def _stated_rates(terms: list[Term], titles: Titles, findings: Findings) -> Floa
     return np.array(rates, np.float64)  # NaN for none
 
 
-def _interpolate_forwards(terms: list[Term], today: Market) -> None:
+def _interpolate_forwards(terms: list[ChainTerm], today: Market) -> None:
     """Between known forwards the log is linear in time, apart from the drops at cash dividends."""
     if not (known := [term for term in terms if term.source]):
         return
@@ -162,7 +162,7 @@ def _interpolate_forwards(terms: list[Term], today: Market) -> None:
             term.forward, term.source = today.forward(term.maturity) * _exp(accrual(curve, reach)[0]), "interpolated"
 
 
-def _grow_forwards(terms: list[Term], today: Market, titles: Titles, findings: Findings) -> bool:
+def _grow_forwards(terms: list[ChainTerm], today: Market, titles: Titles, findings: Findings) -> bool:
     """With no forward known, it is spot × exp(−qT) / D, less any cash dividends. Returns whether either is given."""
     has_yield = bool(today.dividends)
     for term in terms:

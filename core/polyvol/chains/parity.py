@@ -29,7 +29,7 @@ class Pairs(NamedTuple):
         return Pairs(*(column[chosen] for column in self))
 
 
-class Estimate(NamedTuple):
+class ParityEstimate(NamedTuple):
     value: float
     error: float
 
@@ -44,7 +44,7 @@ def rough_forward(pairs: Pairs) -> float:
     return _median(pairs.strike[nearest] + pairs.difference[nearest])
 
 
-def fit_discount(pairs: Pairs) -> Estimate | None:
+def fit_discount(pairs: Pairs) -> ParityEstimate | None:
     """Minus the slope of the parity line, by a Theil-Sen start and reweighted least squares."""
     if (count := pairs.strike.size) < 3:
         return None
@@ -62,10 +62,10 @@ def fit_discount(pairs: Pairs) -> Estimate | None:
         slope = float(weights @ ((x - centre) * y) / leverage)
         level = float(weights @ (y - slope * x) / weights.sum())
     lean = _SHARED_NOISE * _median(pairs.spread) / float(np.ptp(x))
-    return Estimate(-slope, math.hypot(noise / math.sqrt(leverage) * math.sqrt(count / (count - 2)), lean))
+    return ParityEstimate(-slope, math.hypot(noise / math.sqrt(leverage) * math.sqrt(count / (count - 2)), lean))
 
 
-def fit_forward(pairs: Pairs, discount: float) -> Estimate:
+def fit_forward(pairs: Pairs, discount: float) -> ParityEstimate:
     """The robust mean of the forwards that the strikes imply, and how far the quotes leave it open.
 
     Only the half nearest the money counts: deep options go stale, at times all on one side together.
@@ -78,7 +78,7 @@ def fit_forward(pairs: Pairs, discount: float) -> Estimate:
     for _ in range(3):
         weights, noise = _biweights(implied - forward, pairs)
         forward = float(weights @ implied / weights.sum())
-    return Estimate(forward, max(2 * noise / math.sqrt(weights.sum()), _median(pairs.spread) / 4))
+    return ParityEstimate(forward, max(2 * noise / math.sqrt(weights.sum()), _median(pairs.spread) / 4))
 
 
 def _biweights(residuals: Floats, pairs: Pairs) -> tuple[Floats, float]:
@@ -94,9 +94,9 @@ def _widths(pairs: Pairs) -> Floats:
     return np.maximum(pairs.spread / typical, _TIGHTEST) if typical else np.ones(pairs.strike.size)
 
 
-def rate_of(maturity: float, discount: Estimate | None) -> Estimate | None:
+def rate_of(maturity: float, discount: ParityEstimate | None) -> ParityEstimate | None:
     if discount and discount.value > 0 and abs(rate := -math.log(discount.value) / maturity) < _WIDEST_RATE:
-        return Estimate(rate, discount.error / discount.value / maturity)
+        return ParityEstimate(rate, discount.error / discount.value / maturity)
     return None
 
 

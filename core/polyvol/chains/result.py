@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from polyvol.calibration.quotes import Quotes
 from polyvol.chains.attempt import Attempt
 from polyvol.chains.listing import QUOTED, Expiry, Moment, Option, kept
-from polyvol.chains.terms import Term
+from polyvol.chains.terms import ChainTerm
 from polyvol.errors import Notice
 from polyvol.market import Market
 from polyvol.readable import Columns, Readable, column_of, counted
@@ -73,7 +73,7 @@ def chain_of(read: Attempt) -> Chain:
     return Chain(listing.layout, read.market, quotes, expiries, dropped, findings.notices, findings.reading())
 
 
-def _quotes(terms: list[Term], exercise: str) -> Quotes:
+def _quotes(terms: list[ChainTerm], exercise: str) -> Quotes:
     rows = [(term, each) for term in terms for each in sorted(kept(term.options), key=lambda o: (o.strike, o.side))]
     columns: dict[str, Any] = {name: [getattr(option, name) for _, option in rows] for name in QUOTED}
     columns["expiry"], columns["maturity"] = zip(*(_when(term.expiry) for term, _ in rows), strict=True)
@@ -81,7 +81,7 @@ def _quotes(terms: list[Term], exercise: str) -> Quotes:
     return Quotes(side=[each.side or None for _, each in rows], forward=[term.forward for term, _ in rows], **columns)
 
 
-def _expiry(term: Term) -> ChainExpiry:
+def _expiry(term: ChainTerm) -> ChainExpiry:
     count = len(kept(term.options))
     return ChainExpiry(_when(term.expiry)[0], term.maturity, term.forward, term.discount, term.source, count)
 

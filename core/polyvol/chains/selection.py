@@ -10,7 +10,7 @@ from polyvol.calibration.screening import REASONS, market_fault, screen, sides_i
 from polyvol.chains.curves import market_through
 from polyvol.chains.findings import Findings
 from polyvol.chains.listing import QUOTED, Option, kept
-from polyvol.chains.terms import Term, table_of
+from polyvol.chains.terms import ChainTerm, table_of
 from polyvol.checkpoint import Checkpoint
 from polyvol.market import Market
 from polyvol.validation import PRICE
@@ -79,7 +79,7 @@ def _use_last_trades(options: list[Option], findings: Findings) -> None:
         findings.warn("last_prices", message)
 
 
-def drop_duplicates(term: Term) -> None:
+def drop_duplicates(term: ChainTerm) -> None:
     """Of the quotes for one option, the tightest stays, and of those the first."""
     first: dict[object, Option] = {}
     for option in sorted(kept(term.options), key=lambda option: option.spread):
@@ -87,7 +87,7 @@ def drop_duplicates(term: Term) -> None:
             option.drop("duplicate", f"Row {other.row} quotes the same option.")
 
 
-def choose_quotes(terms: list[Term], market: Market, findings: Findings, checkpoint: Checkpoint) -> None:
+def choose_quotes(terms: list[ChainTerm], market: Market, findings: Findings, checkpoint: Checkpoint) -> None:
     """Keep the out-of-the-money options that have an implied vol."""
     live = [(term, option) for term in terms for option in kept(term.options)]
     for term, option in live:
@@ -111,7 +111,7 @@ def choose_quotes(terms: list[Term], market: Market, findings: Findings, checkpo
         _drop_in_the_money(term)
 
 
-def _drop_uninvertible(term: Term, market: Market, exercise: str) -> None:
+def _drop_uninvertible(term: ChainTerm, market: Market, exercise: str) -> None:
     if not (live := kept(term.options)):
         return
     values: dict[str, Any] = {name: [getattr(option, name) for option in live] for name in QUOTED}
@@ -124,7 +124,7 @@ def _drop_uninvertible(term: Term, market: Market, exercise: str) -> None:
             option.drop(reason, REASONS[reason])
 
 
-def _drop_in_the_money(term: Term, *, priced_only: bool = False) -> None:
+def _drop_in_the_money(term: ChainTerm, *, priced_only: bool = False) -> None:
     """Their prices are mostly intrinsic value. They stay only where the file lists nothing on the other side.
 
     Even then an exchange's quotes go if the forward is only assumed, since its whole error would land in their vols.

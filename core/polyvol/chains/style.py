@@ -10,7 +10,7 @@ from polyvol.chains import venues
 from polyvol.chains.early_exercise import FIRST_RATE, Implied, PairedChain
 from polyvol.chains.findings import Findings, Source
 from polyvol.chains.listing import kept
-from polyvol.chains.terms import Term
+from polyvol.chains.terms import ChainTerm
 
 _MOST_SAY = 2.0  # of one strike, in loss
 _CLEAR, _LEANING = 3.0, 2.0  # leads in standard errors, which take more than nine strikes and more than four
@@ -22,7 +22,7 @@ _HEAVY_YIELD = 0.01  # with more in cash, drawn chains missed their rates by hal
 _PREMIUM_MATTERS = 0.005  # rate × √T. A quarter of it is about the premium of a put at the money, as a vol
 
 
-def explain(chain: PairedChain, stated: Floats, terms: list[Term], findings: Findings) -> Implied:
+def explain(chain: PairedChain, stated: Floats, terms: list[ChainTerm], findings: Findings) -> Implied:
     """Settle the style, and give parity's results in it. Its own rates are free of the `stated`, to check those."""
     american, source, is_open = _known(terms, findings)
     european = chain.european(np.nan)
@@ -58,12 +58,12 @@ def _as_americans(chain: PairedChain, european: Implied | None) -> list[Implied]
     return readings
 
 
-def settle_unpriced(terms: list[Term], findings: Findings) -> None:
+def settle_unpriced(terms: list[ChainTerm], findings: Findings) -> None:
     """Where parity has no say: the quotes are vols, or have no pairs, or are in coin."""
     _settle(*_known(terms, findings)[:2], terms[-1].rate, terms, findings)
 
 
-def _known(terms: list[Term], findings: Findings) -> tuple[bool, Source, bool]:
+def _known(terms: list[ChainTerm], findings: Findings) -> tuple[bool, Source, bool]:
     """Whether they are American, who says so, and whether the quotes may overrule that."""
     if given := findings.given("exercise"):
         return given == "american", "given", False
@@ -76,7 +76,7 @@ def _known(terms: list[Term], findings: Findings) -> tuple[bool, Source, bool]:
     return bool(venue), "venue" if venue else "assumed", True  # other symbols like the US's are mostly on shares
 
 
-def _settle(american: bool, source: Source, rate: float, terms: list[Term], findings: Findings) -> None:
+def _settle(american: bool, source: Source, rate: float, terms: list[ChainTerm], findings: Findings) -> None:
     style = findings.settle("exercise", "american" if american else "european", source)
     matters = any(rate * math.sqrt(term.maturity) > _PREMIUM_MATTERS and term.is_priced for term in terms)
     advice = ["These options are read as American. Give `exercise` if they are not."] if source != "file" else []

@@ -17,7 +17,7 @@ from polyvol.validation import TIME
 
 
 @dataclass
-class Term:
+class ChainTerm:
     """One expiry."""
 
     expiry: Expiry
@@ -29,7 +29,7 @@ class Term:
     slack: float = 0.0  # how far the quotes leave a forward from parity open, as a share of it
     # What put-call parity says, whether or not it is used.
     parity_forward: float | None = None
-    parity_rate: parity.Estimate | None = None
+    parity_rate: parity.ParityEstimate | None = None
 
     def pairs(self) -> parity.Pairs:
         puts = {option.strike: option for option in kept(self.options) if option.side == "put"}
@@ -49,14 +49,14 @@ class Term:
         return typical(getattr(option, name) for option in self.options)
 
 
-def table_of(terms: list[Term]) -> Floats:
+def table_of(terms: list[ChainTerm]) -> Floats:
     """Four rows: the maturities, forwards, discount factors and slacks."""
     return np.array([(term.maturity, term.forward, term.discount, term.slack) for term in terms]).T
 
 
-def group_by_maturity(options: list[Option], calendar: Market, findings: Findings) -> list[Term]:
+def group_by_maturity(options: list[Option], calendar: Market, findings: Findings) -> list[ChainTerm]:
     """In order, without the options that have expired."""
-    terms: dict[float, Term] = {}
+    terms: dict[float, ChainTerm] = {}
     years: dict[Expiry, float] = {}
     for option in options:
         if (expiry := option.expiry) is None:
@@ -68,7 +68,7 @@ def group_by_maturity(options: list[Option], calendar: Market, findings: Finding
         elif maturity > TIME.high:
             option.drop("unreadable", f"The maturity is {maturity:g} years.")
         else:
-            terms.setdefault(maturity, Term(expiry, maturity)).options.append(option)
+            terms.setdefault(maturity, ChainTerm(expiry, maturity)).options.append(option)
     if isinstance(now := calendar.valuation_time, date):
         if not terms and max(years.values(), default=1) <= 1e-9:
             findings.refuse("valuation_time", f"is too late: every option had expired by {now.isoformat()}")

@@ -9,7 +9,7 @@ from statistics import median
 from polyvol.chains import parity, venues
 from polyvol.chains.findings import Findings
 from polyvol.chains.listing import Option, kept
-from polyvol.chains.terms import Term
+from polyvol.chains.terms import ChainTerm
 from polyvol.chains.text.numbers import scaled
 
 _STRIKE_SCALES = (1e-3, 1e-2)  # OptionMetrics' thousandths, and cents
@@ -31,7 +31,7 @@ def scale_as_given(options: list[Option], findings: Findings) -> None:
             option.scale_premiums(scale)
 
 
-def settle_units(terms: list[Term], options: list[Option], spot: float, findings: Findings) -> bool:
+def settle_units(terms: list[ChainTerm], options: list[Option], spot: float, findings: Findings) -> bool:
     """Bring the strikes to the spot's units. Returns whether the premiums are in units of the underlying."""
     slope = parity_slope(terms)
     if slope is not None and slope < -0.5:
@@ -53,7 +53,7 @@ def settle_units(terms: list[Term], options: list[Option], spot: float, findings
     return unit == "underlying"
 
 
-def parity_slope(terms: list[Term]) -> float | None:
+def parity_slope(terms: list[ChainTerm]) -> float | None:
     slopes = [found.value for term in terms[:_TERMS_FITTED] if (found := parity.fit_discount(term.pairs()))]
     return median(slopes) if slopes else None
 

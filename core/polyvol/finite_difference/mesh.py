@@ -8,7 +8,7 @@ import numpy as np
 from polyvol.arrays import Floats
 from polyvol.compiled.lanes import WIDTH
 from polyvol.finite_difference.prices import price_stretching
-from polyvol.finite_difference.problem import Problem
+from polyvol.finite_difference.problem import GridProblem
 from polyvol.finite_difference.products import TILE
 from polyvol.finite_difference.timeline import Timeline
 
@@ -47,7 +47,7 @@ class Run(NamedTuple):
 class Mesh:
     """All that is chosen once for a problem. Solves of nearby problems share it, so their differences are smooth."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: GridProblem) -> None:
         self.problem, self.timeline = problem, Timeline.of(problem)
         self.stretching = price_stretching(self.timeline)
         cell, steps = (_AMERICAN_CELL, _AMERICAN_STEPS) if problem.rules.is_american else (_CELL, _STEPS)

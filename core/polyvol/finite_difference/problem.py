@@ -36,7 +36,7 @@ class Rules(NamedTuple):
         return Rules(self.sign)
 
 
-class Problem(NamedTuple):
+class GridProblem(NamedTuple):
     """The value of a contract as a function of the spot less its dividends. It is hashable, and is the cache's key."""
 
     process: Process

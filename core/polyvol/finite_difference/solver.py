@@ -72,7 +72,7 @@ class _Operators(NamedTuple):
     theta: float
 
 
-class Solver:
+class GridSolver:
     """Solves the mesh's problem, or one on a moved `timeline`. It is short-lived, and keeps what its solves share."""
 
     def __init__(self, mesh: Mesh, checkpoint: Checkpoint, timeline: Timeline) -> None:
@@ -82,8 +82,8 @@ class Solver:
         self._levels: dict[int, tuple[Floats, Floats]] = {}
         self._operators: dict[tuple[object, ...], _Operators] = {}
 
-    def moved(self, timeline: Timeline) -> "Solver":
-        solver = Solver(self._mesh, self._checkpoint, timeline)
+    def moved(self, timeline: Timeline) -> "GridSolver":
+        solver = GridSolver(self._mesh, self._checkpoint, timeline)
         solver._axes, solver._states = self._axes, self._states
         return solver
 

@@ -15,7 +15,7 @@ from polyvol.arrays import Floats, Integers
 from polyvol.compiled import kernel
 from polyvol.errors import InvalidInput
 from polyvol.finite_difference import scheme
-from polyvol.finite_difference.problem import Problem, pillars
+from polyvol.finite_difference.problem import GridProblem, pillars
 from polyvol.lazy import cached_property
 from polyvol.market.curve import accruals
 from polyvol.models.parts import NORMAL_MEAN
@@ -37,7 +37,7 @@ _ARC = 1.45  # the angle from one event to the next: a little short of π/2, at 
 class Timeline:
     """Arrays run backward, from the maturity to now. Piece p lies between `knots[p]` and `knots[p + 1]`."""
 
-    problem: Problem
+    problem: GridProblem
     knots: Floats
     lengths: Floats  # of each piece, in model time
     legs: Integers  # the knot at each leg's later end, and last that of now
@@ -53,7 +53,7 @@ class Timeline:
     yield_shift: float = 0.0
 
     @classmethod
-    def of(cls, problem: Problem) -> "Timeline":
+    def of(cls, problem: GridProblem) -> "Timeline":
         process, maturity, escrow = problem.process, problem.maturity, problem.escrow
         ex_dates = escrow.times_meeting((*problem.dates, maturity))
         events = dict.fromkeys(problem.dates, scheme.MONITORING if problem.has_barrier else scheme.EXERCISE)
@@ -216,7 +216,7 @@ def _placed(
     return table, times
 
 
-def _turns(problem: Problem, others: set[float]) -> set[float]:
+def _turns(problem: GridProblem, others: set[float]) -> set[float]:
     """The curves' pillars. One beside another knot, as a rounded time is, becomes that: it would leave a tiny step."""
     found = pillars(problem.rate, problem.dividend_yield, problem.maturity)
     if not 0 < len(found) <= _MOST_PILLARS:
@@ -226,7 +226,7 @@ def _turns(problem: Problem, others: set[float]) -> set[float]:
     return set(np.where(np.abs(nearest - times) < _BESIDE * problem.maturity, nearest, times).tolist())
 
 
-def _legs(problem: Problem, knots: Floats, lengths: Floats, ends: list[int]) -> list[int]:
+def _legs(problem: GridProblem, knots: Floats, lengths: Floats, ends: list[int]) -> list[int]:
     """`ends`, and the knots at which the accruals turn most against model time, by Douglas and Peucker's rule."""
     if len(ends) == knots.size:
         return ends

@@ -27,9 +27,6 @@ class Joint(NamedTuple):
     processes: tuple[Process, ...]
     correlation: Matrix = ((1.0,),)
 
-    def with_process(self, asset: int, process: Process) -> "Joint":
-        return self._replace(processes=(*self.processes[:asset], process, *self.processes[asset + 1 :]))
-
 
 def vol_sign(process: Process) -> int:
     """±1 where there is one factor, its variance is (a + b·y)² with b > 0, and vol = ±(a + b·y) starts at 0 or above.

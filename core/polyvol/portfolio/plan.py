@@ -10,7 +10,7 @@ from polyvol.portfolio.desk import Options
 from polyvol.portfolio.europeans import has_formula
 from polyvol.portfolio.positions import Lot, Names
 from polyvol.portfolio.scenario import Shock
-from polyvol.pricing.cost import Estimator
+from polyvol.pricing.cost import CostEstimator
 from polyvol.pricing.multi_asset import Asset
 
 _FORMULA_SECONDS, _GRID_SHARE = 5e-8, 0.25  # a scenario takes Black's formula, or a grid this cheap beside today's
@@ -44,7 +44,7 @@ def estimate_seconds(
         later[place] = _FORMULA_SECONDS * size
         if lot.contract is None or not assets.keys() >= {*lot.names}:
             continue
-        plain = Estimator([assets[name] for name in lot.names], options.tolerance)
+        plain = CostEstimator([assets[name] for name in lot.names], options.tolerance)
         greeks = plain._replace(greeks=options.greeks, sensitivities=2 * tenors, basis=options.basis)
         cost = greeks.cost(lot.contract, size)
         today |= {(lot.names, key): seconds for key, seconds in cost.shared.items()} | {place: cost.per_strike * size}

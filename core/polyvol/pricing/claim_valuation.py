@@ -12,7 +12,7 @@ from polyvol.expansions.underlying import IntegratedVariance, SquaredReturns
 from polyvol.moves import Derivatives
 from polyvol.pricing.claim_derivatives import ClaimDerivatives, scaled
 from polyvol.pricing.law_changes import LawChanges
-from polyvol.pricing.law_checks import Reading, checked
+from polyvol.pricing.law_checks import LawReading, checked
 from polyvol.pricing.payoff_values import PayoffValues
 from polyvol.pricing.result import Result
 from polyvol.pricing.series import FEW_TERMS, STRAY_PART, series_terms
@@ -80,7 +80,7 @@ class ClaimValuation:
         if isinstance(expansion, PolynomialExpansion) and expansion.has_stray_part:
             result.warnings.append(STRAY_PART)
         claim = self.values.claim
-        reading = Reading(self._derivatives, claim.amount, claim.payoff.base in ("cash", "asset"))
+        reading = LawReading(self._derivatives, claim.amount, claim.payoff.base in ("cash", "asset"))
         return checked(setting, recipe, expansion, reading)
 
     def _derivatives(self, law: Law, changes: LawChanges) -> ClaimDerivatives:

@@ -52,7 +52,7 @@ class _Unrest(NamedTuple):
     spread: float  # 1 + Q / V², with Q less what mean reversion undoes
 
 
-class Estimator(NamedTuple):
+class CostEstimator(NamedTuple):
     """The costs of contracts on these assets, with these options of `Pricer.price`."""
 
     assets: Sequence[Asset]
@@ -89,7 +89,7 @@ class Estimator(NamedTuple):
         """The seconds that it takes to match the models to a moved smile."""
         processes = (each.model.process(each.market) for each in self.assets)
         return _STICKY_EXPANSIONS * sum(
-            Estimator((), greeks=["vega"])._series(each, None, 2.0, 0) for each in processes
+            CostEstimator((), greeks=["vega"])._series(each, None, 2.0, 0) for each in processes
         )
 
     @property

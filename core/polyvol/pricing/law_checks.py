@@ -29,7 +29,7 @@ _LEFT_BY_TIGHTENING = 0.3  # of the change in a derivative
 _PER_PRICE_ERROR = 5.0  # a derivative's relative error over the price's, where a series falls short of its tolerance
 
 
-class Reading(NamedTuple):
+class LawReading(NamedTuple):
     """How a contract reads its law."""
 
     make: Callable[[Law, LawChanges], Derivatives]  # its derivatives, from a law and its changes
@@ -37,7 +37,7 @@ class Reading(NamedTuple):
     is_digital: bool = False
 
 
-def checked(setting: Setting, recipe: Recipe, law: Law, reading: Reading) -> Derivatives:
+def checked(setting: Setting, recipe: Recipe, law: Law, reading: LawReading) -> Derivatives:
     """The contract's derivatives, with errors that hold."""
     if isinstance(law, SimulatedLaw):
         return _Resimulated(setting, recipe, law, LawChanges(setting, recipe, law), reading)
@@ -58,7 +58,7 @@ def checked(setting: Setting, recipe: Recipe, law: Law, reading: Reading) -> Der
     return own
 
 
-def _of_series(setting: Setting, recipe: Recipe, law: Law, reading: Reading) -> Derivatives:
+def _of_series(setting: Setting, recipe: Recipe, law: Law, reading: LawReading) -> Derivatives:
     own = reading.make(law, LawChanges(setting, recipe, law))
     if not (isinstance(law, CosineExpansion | PeakedExpansion) and law.falls_short(SOUND_TOLERANCE)):
         return own
@@ -87,7 +87,7 @@ class _Tightened(NamedTuple):
     setting: Setting
     recipe: Recipe
     own: Derivatives
-    reading: Reading
+    reading: LawReading
 
     def along(self, moves: Sequence[Move], effort: Effort) -> Estimate:
         found, recipe = self.own.along(moves, effort), self.recipe
@@ -109,7 +109,7 @@ class _Resimulated(NamedTuple):
     recipe: Recipe
     law: SimulatedLaw
     changes: LawChanges
-    reading: Reading
+    reading: LawReading
 
     def along(self, moves: Sequence[Move], effort: Effort) -> Estimate:
         law, recipe, (make, amount, is_digital) = self.law, self.recipe, self.reading

@@ -17,7 +17,7 @@ from polyvol.moves import Derivatives, Effort, Estimate, Move
 from polyvol.pricing.claim_derivatives import variance_today
 from polyvol.pricing.claim_valuation import NO_SERIES
 from polyvol.pricing.law_changes import LawChanges, small_stencil
-from polyvol.pricing.law_checks import Reading, checked
+from polyvol.pricing.law_checks import LawReading, checked
 from polyvol.pricing.result import Result
 from polyvol.pricing.setting import Setting
 from polyvol.pricing.square_root import SquareRoot
@@ -77,7 +77,7 @@ class VolatilityValuation:
         )
 
     def derivatives(self, result: Result) -> Derivatives:
-        return checked(self._setting, self._recipe, self._expansion, Reading(self._derivatives, 0.0))
+        return checked(self._setting, self._recipe, self._expansion, LawReading(self._derivatives, 0.0))
 
     def _derivatives(self, law: Law, changes: LawChanges) -> "_SwapDerivatives":
         claim, process, root = self._claim, self._setting.process, self._root

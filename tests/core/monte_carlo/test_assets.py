@@ -12,7 +12,7 @@ import polyvol as pv
 from polyvol.checkpoint import never_stop
 from polyvol.expansions.monte_carlo import effort
 from polyvol.expansions.monte_carlo.estimator import Estimator
-from polyvol.expansions.monte_carlo.problem import Problem
+from polyvol.expansions.monte_carlo.problem import SimulationProblem
 from polyvol.expansions.monte_carlo.sampler import Sampler
 from polyvol.expansions.underlying import Combination
 from polyvol.models.joint import Joint
@@ -162,7 +162,7 @@ def test_the_covariance_is_right_where_the_variance_dwells_at_zero():
     for rho in (0.0, -0.8):
         heston = pv.Heston(v0=0.04, kappa=1.5, theta=0.05, sigma=0.8, rho=rho)
         joint = Joint((heston.process(), flat(0.04).process()), ((1.0, 0.9), (0.9, 1.0)))
-        problem = Problem.of(joint, Combination(1.0, "sum", (0.5, 0.5), (0.0, 0.0)), 1e-4)
+        problem = SimulationProblem.of(joint, Combination(1.0, "sum", (0.5, 0.5), (0.0, 0.0)), 1e-4)
         logs = np.log(Sampler(problem.schedule, 0, never_stop).prices(problem.plan(problem.schedule), range(1024)))
         through_drift = 0.5 * rho * 0.8 * np.expm1(-1.5 * (1 - times)) / 1.5
         exact = 0.9 * 0.2 * np.mean(np.sqrt(2 * scale) * roots * (1 + through_drift))
@@ -174,7 +174,7 @@ def test_long_steps_leave_little_bias_where_both_variances_dwell_at_zero(rho, st
     # Mean reversion within a step matters most in the first case, and the states' own noise in the second.
     heston = pv.Heston(v0=0.04, kappa=1.5, theta=0.05, sigma=0.55, rho=rho).process()
     basket = Combination(1.0, "sum", (0.5, 0.5), (0.0, 0.0))
-    problem = Problem.of(Joint((heston, heston), ((1.0, 0.6), (0.6, 1.0))), basket, 1e-4)
+    problem = SimulationProblem.of(Joint((heston, heston), ((1.0, 0.6), (0.6, 1.0))), basket, 1e-4)
     schedule = problem.schedule.with_steps(np.array([steps / 2]))
     plan, sampler = problem.plan(schedule), Sampler(schedule, 0, never_stop)
     estimator = Estimator.prepare(problem, plan, sampler, never_stop)
@@ -186,14 +186,14 @@ def test_the_bound_on_the_bias_is_widened_where_no_table_corrects_a_boundary():
     # From 16 steps a year on, this pair's bias is 1.5 times its gap to the coarse paths.
     jacobi = replace(EQUITY["jacobi"], rho=0.0).process()
     joint = Joint((jacobi, jacobi), ((1.0, 0.6), (0.6, 1.0)))
-    assert Problem.of(joint, Combination(1.0, "sum", (0.5, 0.5), (0.0, 0.0)), 1e-4).slowness > 1.5
+    assert SimulationProblem.of(joint, Combination(1.0, "sum", (0.5, 0.5), (0.0, 0.0)), 1e-4).slowness > 1.5
 
 
 def test_a_control_ignores_prices_far_above_the_strike_that_its_pilot_never_saw():
     # A put on the best asset is worthless there, so a slope would only add the noise of the tail.
     best = Combination(1.0, "best", (1.0, 1.0), (0.0, 0.0))
     joint = Joint((flat(0.04).process(), flat(0.04).process()), ((1.0, 0.5), (0.5, 1.0)))
-    problem = Problem.of(joint, best, 1e-4)
+    problem = SimulationProblem.of(joint, best, 1e-4)
     sampler = Sampler(problem.schedule, 0, never_stop)
     estimator = Estimator.prepare(problem, problem.plan(problem.schedule), sampler, never_stop)
     knots, slopes = estimator.control.knots[0], estimator.control.slopes.puts
@@ -211,7 +211,7 @@ def test_steps_that_were_found_short_enough_are_not_halved_again(monkeypatch):
     monkeypatch.setattr(effort, "_should_refine", lambda shares, blocks, finer, work: finer.fine_steps < 100)
     heston = pv.Heston(v0=0.04, kappa=1.5, theta=0.05, sigma=0.3, rho=-0.7).process()
     joint = Joint((heston, heston), ((1.0, 0.6), (0.6, 1.0)))
-    problem = Problem.of(joint, Combination(1.0, "sum", (0.5, 0.5), (0.0, 0.0)), 1e-4)
+    problem = SimulationProblem.of(joint, Combination(1.0, "sum", (0.5, 0.5), (0.0, 0.0)), 1e-4)
     found = effort.run(problem, 0, never_stop)
     assert found.estimate.paths > 8192 and found.schedule.fine_steps == problem.schedule.fine_steps
 

@@ -9,7 +9,7 @@ import pytest
 import polyvol as pv
 from examples import paper_least_squares, paper_tables, paper_variance_option
 from polyvol.expansions.polynomial.auxiliary import auxiliary_density
-from polyvol.expansions.polynomial.series import Terms
+from polyvol.expansions.polynomial.series import SeriesTerms
 from polyvol.expansions.polynomial.variable import Variable
 
 TABLES = json.loads((Path(__file__).parents[2] / "data" / "paper_tables.json").read_text(encoding="utf-8"))
@@ -54,7 +54,7 @@ def test_rounding_leaves_order_100_alone(auxiliary):
     for dates in ([1 / 12], [1 / 36, 1 / 12]):
         variable = Variable(paper_tables.JACOBI.process(), dates, np.ones(len(dates)))
         statistics = variable.statistics()
-        terms = Terms(variable, statistics, auxiliary_density(auxiliary, variable, statistics), 100)
+        terms = SeriesTerms(variable, statistics, auxiliary_density(auxiliary, variable, statistics), 100)
         likelihoods.append(terms.likelihood)
         prices.append(terms.likelihood @ terms.payoff_coefficients(np.exp([-0.1, 0.0, 0.1]))[0])
     assert likelihoods[0][:81] == pytest.approx(likelihoods[1][:81], abs=1e-9)

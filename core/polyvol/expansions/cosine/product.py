@@ -8,7 +8,7 @@ from polyvol.expansions.cosine.derivatives import Derivatives, Directions
 from polyvol.expansions.cosine.equation import along_line
 from polyvol.expansions.cosine.jumps import PriceJumps
 from polyvol.expansions.cosine.problem import Problem, VarianceProblem
-from polyvol.expansions.cosine.sampler import Sampler
+from polyvol.expansions.cosine.sampler import TransformSampler
 from polyvol.expansions.cosine.solved import SolvedTransform
 from polyvol.expansions.cosine.solver import PriceSolver, Solver, VarianceSolver
 from polyvol.expansions.cosine.transform import ONE, Transform, exact_mean_tangents
@@ -35,7 +35,7 @@ def transform_of(problem: Problem) -> Transform:
         multipliers.append((SquaredJumps if isinstance(problem, VarianceProblem) else PriceJumps)(problem.jumps))
     transform: Transform
     if solvers:
-        transform = SolvedTransform(problem, Sampler(solvers, AffineFactors(affine) if affine else None))
+        transform = SolvedTransform(problem, TransformSampler(solvers, AffineFactors(affine) if affine else None))
     else:
         transform = AffineTransform(problem, AffineFactors(affine))
     for multiplier in multipliers:

@@ -28,7 +28,7 @@ class Sample:
         return [block.level for block in self.blocks]
 
 
-class Sampler:
+class TransformSampler:
     """A factor's error counts only as far as the others leave u alive, so none is solved further than need be."""
 
     def __init__(self, solvers: Sequence[Solver], exact: AffineFactors | None) -> None:

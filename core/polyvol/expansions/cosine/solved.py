@@ -13,7 +13,7 @@ from polyvol.expansions.cosine.accuracy import INTERPOLATION_SHARE, MAX_TERMS, S
 from polyvol.expansions.cosine.derivatives import Directions
 from polyvol.expansions.cosine.interpolation import Frame, interpolate, interpolation_errors, to_densities, turning_rate
 from polyvol.expansions.cosine.problem import Problem
-from polyvol.expansions.cosine.sampler import Sample, Sampler
+from polyvol.expansions.cosine.sampler import Sample, TransformSampler
 from polyvol.expansions.cosine.transform import known_mean_tangents, relative_at_one
 
 _MAX_NODES = 1024
@@ -31,7 +31,7 @@ class SolvedTransform:
 
     max_terms = MAX_TERMS
 
-    def __init__(self, problem: Problem, sampler: Sampler) -> None:
+    def __init__(self, problem: Problem, sampler: TransformSampler) -> None:
         self._problem, self._sampler = problem, sampler
         self._deviation, self._width = problem.smooth
         # u varies over one over the length of the tails near ω = 0, and in proportion to ω further out.

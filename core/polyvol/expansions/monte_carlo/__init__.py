@@ -10,7 +10,7 @@ import numpy as np
 from polyvol.checkpoint import Checkpoint, never_stop
 from polyvol.expansions.monte_carlo.effort import run
 from polyvol.expansions.monte_carlo.expansion import SimulatedLaw
-from polyvol.expansions.monte_carlo.problem import Problem
+from polyvol.expansions.monte_carlo.problem import SimulationProblem
 from polyvol.expansions.underlying import Combination, PriceRatio, Underlying
 from polyvol.models import Heston, Process
 from polyvol.models.joint import Joint
@@ -24,7 +24,7 @@ def build(
     """Simulate until the tolerance is met or the limit on work is reached. The same arguments give the same result."""
     joint = process if isinstance(process, Joint) else Joint((process,))
     with np.errstate(all="ignore"):  # paths that overflow end as an infinite error bound
-        return SimulatedLaw.of(run(Problem.of(joint, underlying, tolerance), seed, checkpoint), seed)
+        return SimulatedLaw.of(run(SimulationProblem.of(joint, underlying, tolerance), seed, checkpoint), seed)
 
 
 def warm_up() -> None:

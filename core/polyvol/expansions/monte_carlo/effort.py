@@ -8,9 +8,9 @@ import numpy as np
 
 from polyvol.checkpoint import Checkpoint
 from polyvol.expansions.monte_carlo.blocks import LANES
-from polyvol.expansions.monte_carlo.estimator import Estimate, Estimator
+from polyvol.expansions.monte_carlo.estimator import Estimator, SampledLaw
 from polyvol.expansions.monte_carlo.plan import Plan
-from polyvol.expansions.monte_carlo.problem import Problem
+from polyvol.expansions.monte_carlo.problem import SimulationProblem
 from polyvol.expansions.monte_carlo.sampler import REPLICATES, SCRAMBLE_BLOCKS, Sampler, block_work
 from polyvol.expansions.monte_carlo.schedule import COMBINATION, PATHS, Schedule
 from polyvol.expansions.underlying import DIGITAL_ALLOWANCE, PriceRatio
@@ -33,7 +33,7 @@ _TAIL, _RATIO_TAIL = 1e-4, 2e-2
 class Simulation(NamedTuple):
     estimator: Estimator
     schedule: Schedule
-    estimate: Estimate
+    estimate: SampledLaw
 
 
 class Shares(NamedTuple):
@@ -70,7 +70,7 @@ class _Histograms:
         return _shares_of_tolerance(estimator, estimate)
 
 
-def run(problem: Problem, seed: int, checkpoint: Checkpoint) -> Simulation:
+def run(problem: SimulationProblem, seed: int, checkpoint: Checkpoint) -> Simulation:
     """The law of an underlying."""
     first = problem.plan(problem.schedule), Sampler(problem.schedule, seed, checkpoint)
     estimator = Estimator.prepare(problem, *first, checkpoint)
@@ -152,7 +152,7 @@ def _should_refine(shares: Shares, blocks: int, finer: Schedule, work: float) ->
     )
 
 
-def _shares_of_tolerance(estimator: Estimator, estimate: Estimate) -> Shares:
+def _shares_of_tolerance(estimator: Estimator, estimate: SampledLaw) -> Shares:
     problem, law = estimator.problem, estimate.law
     is_ratio = isinstance(problem.underlying, PriceRatio)
     tail = _RATIO_TAIL if is_ratio else _TAIL

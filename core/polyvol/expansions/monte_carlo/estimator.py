@@ -14,7 +14,7 @@ from polyvol.expansions.monte_carlo.asset_controls import AssetControls
 from polyvol.expansions.monte_carlo.controls import Curves, GeometricControl, mean_responses
 from polyvol.expansions.monte_carlo.errors import Errors, standard_error
 from polyvol.expansions.monte_carlo.plan import Plan
-from polyvol.expansions.monte_carlo.problem import Problem
+from polyvol.expansions.monte_carlo.problem import SimulationProblem
 from polyvol.expansions.monte_carlo.sampler import Sampler
 from polyvol.expansions.monte_carlo.schedule import ARITHMETIC
 from polyvol.expansions.monte_carlo.strike_grid import StrikeGrid
@@ -30,7 +30,7 @@ NOISY_MEAN = 0.02  # a sample's mean misses the forward by less, unless the devi
 _LEAST_VARIANCE = 1e-12  # of a log price that is worth a series
 
 
-class Estimate(NamedTuple):
+class SampledLaw(NamedTuple):
     law: Curves
     put_errors: Errors
     below_errors: Errors
@@ -42,7 +42,7 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Estimator:
-    problem: Problem
+    problem: SimulationProblem
     grids: list[StrikeGrid]  # the underlying's, and then its controls'
     strikes: Floats
     control: GeometricControl | AssetControls | None
@@ -50,7 +50,7 @@ class Estimator:
     known_errors: Curves
 
     @classmethod
-    def prepare(cls, problem: Problem, plan: Plan, sampler: Sampler, checkpoint: Checkpoint) -> "Estimator":
+    def prepare(cls, problem: SimulationProblem, plan: Plan, sampler: Sampler, checkpoint: Checkpoint) -> "Estimator":
         """Fit the grids to a pilot run, and find the exact law of the control."""
         grids = [shape.first_grid() for shape in problem.shapes]
         pilot = sampler.histograms(plan, grids, 1, _PILOT_BLOCKS, 1)[0, 0, :, :, 0]
@@ -85,7 +85,7 @@ class Estimator:
         sample = Curves.of(histograms[..., 0, :, :], self.strikes)
         return sample.plus(self.control.sampled(histograms[..., 1:, :, :]), -1.0) if self.control else sample
 
-    def estimate(self, histograms: Floats, paths: int, earlier: Estimate | None = None) -> Estimate:
+    def estimate(self, histograms: Floats, paths: int, earlier: SampledLaw | None = None) -> SampledLaw:
         """From replicates of `paths` each: their fine and coarse histograms, or fine ones and an earlier estimate."""
         laws, pooled = self.residual(histograms).plus(self.known), histograms[:, 0, 0].sum(axis=0)
         response = Curves.zero(self.strikes.size)
@@ -102,7 +102,7 @@ class Estimator:
             )
         below_errors = Errors.of(laws.below, earlier.below_errors if earlier else None)
         law = Curves(*(curve[:, 0].mean(axis=0) for curve in laws))
-        return Estimate(
+        return SampledLaw(
             law, put_errors, below_errors, response, pooled[:, 0], paths * len(histograms), laws.below[:, 0]
         )
 

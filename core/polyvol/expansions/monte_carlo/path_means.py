@@ -33,7 +33,7 @@ class Task(NamedTuple):
     size: Callable[[Floats], float]  # from the rows' means; times the tolerance, it is the allowed error
     tolerance: float
     controls: PathControls
-    slowness: float  # as in `Problem`
+    slowness: float  # as in `SimulationProblem`
     tail: float  # what the rows may gain for each unit of a price's mean that lies where no path reached
 
 

@@ -56,7 +56,7 @@ class _Sizes(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Problem:
+class SimulationProblem:
     underlying: Underlying | Combination
     tolerance: float
     schedule: Schedule
@@ -67,7 +67,7 @@ class Problem:
     shapes: list[Shape]  # of U, and then of each control
 
     @classmethod
-    def of(cls, joint: Joint, underlying: Underlying | Combination, tolerance: float) -> "Problem":
+    def of(cls, joint: Joint, underlying: Underlying | Combination, tolerance: float) -> "SimulationProblem":
         schedule, maturity, error = schedule_of(joint, underlying), underlying.maturity, 0.0
         sizes = [_sizes(process, maturity) for process in joint.processes]
         expected, variance, highest, jump = sizes[0]

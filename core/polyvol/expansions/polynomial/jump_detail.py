@@ -17,7 +17,7 @@ from scipy import special
 from polyvol.arrays import Complexes, Floats
 from polyvol.expansions.moments import Statistics
 from polyvol.expansions.polynomial.auxiliary import auxiliary_density
-from polyvol.expansions.polynomial.series import Terms
+from polyvol.expansions.polynomial.series import SeriesTerms
 from polyvol.expansions.polynomial.variable import Variable
 from polyvol.models.parts import DOWN_MEAN, NORMAL_MEAN, NORMAL_STD, UP_MEAN, Jumps
 
@@ -59,7 +59,7 @@ def hidden_beyond(variable: Variable, order: int, unshared: float) -> float:
         return 0.0
     statistics = variable.statistics()
     mixture = auxiliary_density(None, variable, statistics)
-    further = Terms(variable, statistics, mixture, order + _FURTHER_TERMS).likelihood[order + 1 :]
+    further = SeriesTerms(variable, statistics, mixture, order + _FURTHER_TERMS).likelihood[order + 1 :]
     tail = math.hypot(*further) if further.size == _FURTHER_TERMS else 1e100
     return min(2 * hidden_errors(variable, order, unshared)[1] + tail / (order + 1), 1e100)
 

@@ -83,7 +83,7 @@ class Series:
         return orthonormal_basis(self.mixture, self.likelihood.size - 1, self.centre, self.std)
 
 
-class Terms:
+class SeriesTerms:
     """A series before it is truncated."""
 
     __slots__ = ("basis", "centre", "likelihood", "mixture", "moments", "remainder", "std", "variable")

@@ -13,7 +13,7 @@ from polyvol.expansions.polynomial.check import SAFETY, Envelope, pause_factor, 
 from polyvol.expansions.polynomial.expansion import PolynomialExpansion
 from polyvol.expansions.polynomial.jump_detail import hidden_errors
 from polyvol.expansions.polynomial.options import GaussianComponent, Mixture, PolynomialOptions
-from polyvol.expansions.polynomial.series import Series, Terms, mean_terms
+from polyvol.expansions.polynomial.series import Series, SeriesTerms, mean_terms
 from polyvol.expansions.polynomial.variable import LARGEST_LOG, LEAST_ORDER, Variable, moments_out_of_range
 
 HIGHEST_DEFAULT_ORDER = 24
@@ -29,7 +29,9 @@ _WEIGHT_SAFETY = 10.0  # far strikes depend on higher powers of the state than a
 
 def default_expansion(variable: Variable, statistics: Statistics, highest: int) -> PolynomialExpansion:
     """The series on the default auxiliary density, truncated where it has settled best, at `highest` at most."""
-    terms = Terms(variable, statistics, auxiliary_density(None, variable, statistics), variable.useful_order(highest))
+    terms = SeriesTerms(
+        variable, statistics, auxiliary_density(None, variable, statistics), variable.useful_order(highest)
+    )
     strikes, spread = strike_grid(variable, statistics, _GRID)
     mean, mean_error = _mean(terms, statistics)
     puts, masses = terms.payoff_coefficients(strikes)
@@ -75,7 +77,7 @@ def nearly_gaussian(variable: Variable, statistics: Statistics) -> PolynomialExp
 
 
 def named_series(variable: Variable, statistics: Statistics, options: PolynomialOptions, order: int) -> Series:
-    terms = Terms(variable, statistics, auxiliary_density(options.auxiliary, variable, statistics), order)
+    terms = SeriesTerms(variable, statistics, auxiliary_density(options.auxiliary, variable, statistics), order)
     if terms.likelihood.size <= order or not np.isfinite(terms.likelihood).all():
         raise moments_out_of_range(order)
     return terms.truncated(order, order)
@@ -99,7 +101,7 @@ def _exponentials(centre: float, std: float, distances: Floats) -> Floats:
     return strikes
 
 
-def _mean(terms: Terms, statistics: Statistics) -> tuple[float, float]:
+def _mean(terms: SeriesTerms, statistics: Statistics) -> tuple[float, float]:
     """E[U] and its error."""
     if terms.variable.is_martingale:
         return 1.0, 0.0

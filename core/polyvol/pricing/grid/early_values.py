@@ -20,12 +20,12 @@ from polyvol.contracts import European
 from polyvol.finite_difference.estimate import STATE_COUNTS, estimate, few_states
 from polyvol.finite_difference.mesh import Size
 from polyvol.finite_difference.probe import NO_MOVE, Query
-from polyvol.finite_difference.problem import Problem, Rules
+from polyvol.finite_difference.problem import GridProblem, Rules
 from polyvol.finite_difference.refinement import FIRST_LEVEL
 from polyvol.lazy import cached_property
 from polyvol.moves import Effort, Estimate, Move
 from polyvol.pricing.claim_valuation import ClaimValuation
-from polyvol.pricing.grid.solves import Reading
+from polyvol.pricing.grid.solves import GridReading
 from polyvol.pricing.grid.values import FADING, GridValues, problem_of
 from polyvol.pricing.result import Result
 from polyvol.pricing.setting import Setting
@@ -56,7 +56,7 @@ _TINY = 1e-300
 
 def early_problems(
     setting: Setting, rules: Rules, strikes: Floats, maturity: float, dates: Sequence[float]
-) -> list[tuple[Integers, Problem]]:
+) -> list[tuple[Integers, GridProblem]]:
     """The problems that serve these strikes, each with its entries. Without cash dividends there is one."""
     problem, market = problem_of(setting, rules, maturity, dates), setting.market
     if not market.escrow.times:
@@ -75,7 +75,7 @@ def early_problems(
 class EarlyValues(GridValues):
     """An entry for each strike. One that is never settled still has its exercise boundary."""
 
-    def __init__(self, setting: Setting, problem: Problem, strikes: Floats) -> None:
+    def __init__(self, setting: Setting, problem: GridProblem, strikes: Floats) -> None:
         super().__init__(setting, problem, strikes.size)
         self._strikes, self._exact = strikes, dict[tuple[Move, ...], Estimate]()
         self._spacings = np.full(strikes.size, _ALL)
@@ -246,14 +246,16 @@ class EarlyValues(GridValues):
             return Size(size.level - 1, (_CHEAP_STATES,))
         return Size(max(size.level - 2, lowest), (STATE_COUNTS[0],) * len(size.states))
 
-    def _readings(self, query: Query, entries: Integers, around: Floats, spacings: Floats) -> list[Reading]:
+    def _readings(self, query: Query, entries: Integers, around: Floats, spacings: Floats) -> list[GridReading]:
         found = []
         for move, probe in query.items():
             units = self._units(move)[entries]
             points = around * (self._risky_spot(move) / units)
             for share, columns, weights in self._fixed_shares(move, entries, spacings):
                 rules = self._problem.rules._replace(dividends=share)
-                found.append(Reading(rules, move, probe, columns, points.take(columns, 1), weights * units[columns]))
+                found.append(
+                    GridReading(rules, move, probe, columns, points.take(columns, 1), weights * units[columns])
+                )
         return found
 
     def _fixed_shares(self, move: Move, entries: Integers, spacings: Floats) -> list[tuple[float, Integers, Floats]]:

@@ -14,7 +14,7 @@ from polyvol.finite_difference.prices import risky
 from polyvol.finite_difference.probe import NO_MOVE
 from polyvol.finite_difference.problem import Rules
 from polyvol.moves import Move
-from polyvol.pricing.grid.solves import Reading
+from polyvol.pricing.grid.solves import GridReading
 from polyvol.pricing.grid.values import FADING, GridValues, problem_of
 from polyvol.pricing.setting import Setting
 
@@ -46,7 +46,7 @@ class KnockOuts(GridValues):
             low, high = ends.profile.prices[[0, -1]] / spot
             around = self._around(np.array([spot]), size, not moves).clip(min(low, 1.0), max(high, 1.0))
         readings = [
-            Reading(problem.rules, move, probe, _ONLY, around * (self._risky_spot(move) / problem.unit), np.ones(1))
+            GridReading(problem.rules, move, probe, _ONLY, around * (self._risky_spot(move) / problem.unit), np.ones(1))
             for move, probe in self._query(moves).items()
         ]
         read = partial(self._solves.read, readings, around.shape)
@@ -58,7 +58,7 @@ class KnockOuts(GridValues):
             values, errors = np.round(values / _LAST_BIT) * _LAST_BIT, np.ceil(errors / _LAST_BIT) * _LAST_BIT
         return self._scale * values, self._scale * errors
 
-    def _options(self, readings: list[Reading], entries: Integers, size: Size) -> Floats:
+    def _options(self, readings: list[GridReading], entries: Integers, size: Size) -> Floats:
         def backward(rules: Rules) -> Floats:
             return self._solves.read([each._replace(rules=rules) for each in readings], (1, 1), size)
 

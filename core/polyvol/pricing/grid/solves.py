@@ -10,16 +10,16 @@ from polyvol.arrays import Floats, Integers
 from polyvol.finite_difference.floors import Floors
 from polyvol.finite_difference.mesh import Mesh, Size
 from polyvol.finite_difference.probe import NO_MOVE
-from polyvol.finite_difference.problem import Problem, Rules
+from polyvol.finite_difference.problem import GridProblem, Rules
 from polyvol.finite_difference.region import History
-from polyvol.finite_difference.solver import Solve, Solver, Weights
+from polyvol.finite_difference.solver import GridSolver, Solve, Weights
 from polyvol.finite_difference.timeline import Timeline
 from polyvol.moves import Move
 from polyvol.pricing.cache import Value
 from polyvol.pricing.setting import Setting
 
 
-class Reading(NamedTuple):
+class GridReading(NamedTuple):
     """`weights` times the `probe` of one solve at `points`, for these `columns` of a sum."""
 
     rules: Rules
@@ -33,11 +33,11 @@ class Reading(NamedTuple):
 class Solves:
     """It lives for one call, and remembers what it has fetched, so it also serves a pricer with no cache."""
 
-    def __init__(self, setting: Setting, problem: Problem) -> None:
+    def __init__(self, setting: Setting, problem: GridProblem) -> None:
         self._setting, self._known = setting, dict[Hashable, object]()
         dates = len(problem.dates) + 3 * len(problem.escrow.times)
         self.mesh, self.cached = setting.cached(problem, partial(Mesh, problem), dates)
-        self._solvers = {NO_MOVE: Solver(self.mesh, setting.checkpoint, self.mesh.timeline)}
+        self._solvers = {NO_MOVE: GridSolver(self.mesh, setting.checkpoint, self.mesh.timeline)}
 
     def timeline(self, move: Move) -> Timeline:
         return self._solver(move).timeline
@@ -57,14 +57,14 @@ class Solves:
         solves = self.backward(fine, rules), self.backward(middle, rules)
         return self._get((fine, middle, rules), partial(Floors.of, self.mesh.timeline, rules, *solves, fine.level))
 
-    def read(self, readings: Sequence[Reading], shape: tuple[int, ...], size: Size) -> Floats:
+    def read(self, readings: Sequence[GridReading], shape: tuple[int, ...], size: Size) -> Floats:
         """Their sum on one grid."""
         total = np.zeros(shape)
         for rules, move, probe, columns, points, weights in readings:
             self.backward(size, rules, move).profile.add_readings(total, columns, points, weights, probe)
         return total
 
-    def _solver(self, move: Move) -> Solver:
+    def _solver(self, move: Move) -> GridSolver:
         if move not in self._solvers:
             self._solvers[move] = self._solvers[NO_MOVE].moved(self.mesh.timeline.moved(move))
         return self._solvers[move]

@@ -11,7 +11,7 @@ from polyvol.finite_difference import refinement
 from polyvol.finite_difference.floors import FADING_CELLS
 from polyvol.finite_difference.mesh import Size
 from polyvol.finite_difference.probe import NO_MOVE, Query, query_of
-from polyvol.finite_difference.problem import Problem, Rules, allowance
+from polyvol.finite_difference.problem import GridProblem, Rules, allowance
 from polyvol.moves import Effort, Estimate, Move
 from polyvol.pricing.grid.solves import Solves
 from polyvol.pricing.setting import Setting
@@ -42,10 +42,10 @@ def allowed_error(setting: Setting, maturity: float, is_touch: bool = False) -> 
     return allowance(setting.tolerance, maturity, setting.market.spot, is_touch)
 
 
-def problem_of(setting: Setting, rules: Rules, maturity: float, dates: Sequence[float]) -> Problem:
+def problem_of(setting: Setting, rules: Rules, maturity: float, dates: Sequence[float]) -> GridProblem:
     market = setting.market
     curves = market.rate, market.dividend_yield
-    return Problem(setting.process, rules, maturity, tuple(dates), *curves, market.escrow, setting.tolerance)
+    return GridProblem(setting.process, rules, maturity, tuple(dates), *curves, market.escrow, setting.tolerance)
 
 
 class GridValues(ABC):
@@ -55,7 +55,7 @@ class GridValues(ABC):
     what the cache holds.
     """
 
-    def __init__(self, setting: Setting, problem: Problem, count: int) -> None:
+    def __init__(self, setting: Setting, problem: GridProblem, count: int) -> None:
         self._setting, self._problem, self._solves = setting, problem, Solves(setting, problem)
         self._mesh, self._queries = self._solves.mesh, dict[tuple[Move, ...], Query]()
         self._first = refinement.first_size(self._mesh)

@@ -27,7 +27,7 @@ _HORIZONS = 8  # a delay is sized as if the contract ended after this many, so t
 _DEVIATIONS = 1e-4, 0.5  # the least and the most that the log price is taken to have, in sizing a bump
 
 
-class Found(NamedTuple):
+class FoundMeans(NamedTuple):
     """The means of a claim's rows, and how a method came by them. `shortfall` says why, if they miss the tolerance."""
 
     means: Floats
@@ -62,7 +62,7 @@ class PlacedClaim:
         """By price and path."""
         return np.array([*islice(self.rows(forwards, paths), self.count)])
 
-    def result(self, found: Found) -> Result:
+    def result(self, found: FoundMeans) -> Result:
         (risky, pending, discounts), warnings = self.forwards, [*self.setting.notices(), *self.claim.notices]
         prices, errors = found.means[: self.count].copy(), found.errors[: self.count].copy()
         how = judge(errors, found.allowed, found.shortfall, warnings), found.method, found.order

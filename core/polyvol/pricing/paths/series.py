@@ -18,7 +18,7 @@ from polyvol.expansions.polynomial.returns import Returns
 from polyvol.lazy import cached_property
 from polyvol.moves import Derivatives, Effort, Estimate, Move
 from polyvol.moves.differences import Stencil
-from polyvol.pricing.paths.claims import Found, PlacedClaim
+from polyvol.pricing.paths.claims import FoundMeans, PlacedClaim
 from polyvol.pricing.paths.simulated import SimulatedPathValuation
 from polyvol.pricing.result import Result
 from polyvol.pricing.selection import NEGLIGIBLE_VARIANCE
@@ -47,7 +47,7 @@ class SeriesPathValuation:
         law, errors = self._law, np.array([self._error])
         order, shortfall = (law.coordinates.order, law.coordinates.shortfall) if law else (0, "")
         result = self._placed.result(
-            Found(self._means, errors, self._allowed, shortfall, "polynomial", order, self._cached)
+            FoundMeans(self._means, errors, self._allowed, shortfall, "polynomial", order, self._cached)
         )
         if law and self._setting.with_series:
             result.series = series_of(law.likelihood, (law.terms @ self._rows[0])[None])

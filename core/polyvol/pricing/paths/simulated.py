@@ -21,7 +21,7 @@ from polyvol.moves import Derivatives, Effort, Estimate, Move
 from polyvol.moves.differences import Stencil
 from polyvol.pricing.book import terms_key
 from polyvol.pricing.cache import Value
-from polyvol.pricing.paths.claims import Found, PlacedClaim
+from polyvol.pricing.paths.claims import FoundMeans, PlacedClaim
 from polyvol.pricing.paths.reruns import PathReruns
 from polyvol.pricing.result import Result
 from polyvol.validation import TOLERANCE
@@ -43,7 +43,7 @@ class SimulatedPathValuation:
             f"The simulation stopped at {paths:,} paths of {schedule.fine_steps:,} steps: its work is limited. "
             "Loosen the `tolerance`."
         )
-        return self._placed.result(Found(values, errors, allowed, shortfall, "monte_carlo", paths, cached))
+        return self._placed.result(FoundMeans(values, errors, allowed, shortfall, "monte_carlo", paths, cached))
 
     def derivatives(self, result: Result) -> Derivatives:
         return PathReruns(self._placed, self._means[0].schedule, self._options, self._cached)
@@ -100,7 +100,7 @@ class FixedPathValuation:
     def result(self) -> Result:
         with np.errstate(all="ignore"):
             means = np.array([*self._placed.rows(self._placed.forwards, self._today)])[:, 0]
-        return self._placed.result(Found(means, np.zeros(means.size), 0.0, "", "monte_carlo", 0, cached=False))
+        return self._placed.result(FoundMeans(means, np.zeros(means.size), 0.0, "", "monte_carlo", 0, cached=False))
 
     def derivatives(self, result: Result) -> Derivatives:
         return self
