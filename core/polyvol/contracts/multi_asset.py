@@ -21,12 +21,11 @@ _LIFT = 16.0  # times the short legs' forwards is added to U, which is then nega
 
 
 class JointClaim(NamedTuple):
-    """price = discount · size · f(x), for a call or a put f on the combination U = outcome / size + lift."""
+    """price = discount · size · f(x), for a call or a put f on the combination U = outcome / size + a constant."""
 
     combination: Combination
     strikes: Floats  # x
     size: float  # Σ |weight|·forward, or the largest of those terms for a rainbow
-    lift: float
     risky: Floats  # G and D of each asset, in S = G·exp(X) + D
     pending: Floats
     discount: float
@@ -81,7 +80,7 @@ class MultiAssetOption(Expiring):
         offsets += lift / weights.size if self.fold == "sum" else lift
         combination = Combination(maturity, self.fold, tuple(scales.tolist()), tuple(offsets.tolist()))
         discount = forward_parts(discounting, maturity)[2]
-        return JointClaim(combination, self.listed_strikes / size + lift, size, lift, risky, pending, discount)
+        return JointClaim(combination, self.listed_strikes / size + lift, size, risky, pending, discount)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -8,6 +8,7 @@ import pytest
 from openpyxl import Workbook
 
 import polyvol as pv
+from polyvol_service.runtime.settings import Settings
 from polyvol_service.schemas.problems import Problem, as_problem
 from polyvol_service.schemas.risk import PositionsQuery
 from polyvol_service.tasks.positions_file import read_positions
@@ -205,3 +206,20 @@ def test_the_route_reads_a_file_and_names_faulty_rows(client):
         "row 2: underlying",
         "row 3: underlying",
     ]
+
+
+def test_a_long_sheet_counts_only_if_it_holds_positions():
+    def beside(*long_header):
+        book, stream = Workbook(), io.BytesIO()
+        other = book.create_sheet()
+        for sheet, rows in ((book.active, [["underlying", "quantity"], ["X", 5]]), (other, [long_header])):
+            for row in rows:
+                sheet.append(row)
+        for _ in range(500):
+            other.append(["X", 1])
+        book.save(stream)
+        return read_positions(stream.getvalue(), PositionsQuery(), Settings(max_positions=300))
+
+    assert len(beside("day", "visitors")["positions"]) == 1
+    with pytest.raises(Problem, match="POLYVOL_MAX_POSITIONS"):
+        beside("underlying", "quantity")

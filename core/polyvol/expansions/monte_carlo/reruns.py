@@ -41,7 +41,7 @@ from polyvol.moves.differences import Bumps, Spans, Stencil, Stencils, halved
 Moves = tuple[Move, ...]  # one for a slope, or two for a second derivative
 Cached = Callable[[Hashable, Callable[[], Any]], Any]
 
-_BUMPS = Bumps(slope=0.2, curvature=0.4, is_rough=True)
+BUMPS = Bumps(slope=0.2, curvature=0.4, is_rough=True)
 _WIDEST = 0.8  # share of a move's unit, unless the price is nearly linear along it
 _WIDEST_LINEAR, _LONGEST_DELAY = 25.0, 0.15  # the same if it is, and a delay's share of the maturity
 _MANY = 10  # parameters in one move
@@ -210,7 +210,7 @@ class Reruns:
         spans = schedule.lengths() / np.array([[process.clock.speeds[0]] for process in self._joint.processes])
         first_date, maturity = float(spans[:, 0].min()), float(schedule.times[-1])
         deviation = min(max(deviation, _DEVIATIONS[0]), _DEVIATIONS[1])
-        return Stencils(self._joint, Spans(deviation, first_date, maturity), _BUMPS)
+        return Stencils(self._joint, Spans(deviation, first_date, maturity), BUMPS)
 
     def _wider(self, moves: Moves, rules: Stencils) -> tuple[float, ...]:
         """The shares to try after the first, in turn.
@@ -298,7 +298,7 @@ def _first_share(wanted: Sequence[Moves]) -> float:
     first, *second = wanted[0]
     if second == [first] or len(first.parameters) > _MANY:  # whose unit is that of the one that moves the most
         return _WIDEST
-    return _BUMPS.curvature if second else _BUMPS.slope
+    return BUMPS.curvature if second else BUMPS.slope
 
 
 def _stencil(rules: Stencils, moves: Moves, share: float) -> Stencil:

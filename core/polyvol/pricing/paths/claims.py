@@ -13,16 +13,16 @@ from polyvol.contracts.claim import DELAY, RATE, YIELD, discount_motion, dividen
 from polyvol.contracts.path import Forwards, Prices
 from polyvol.expansions.moments import integrated_variance_statistics
 from polyvol.expansions.monte_carlo.outlet import Paths
+from polyvol.expansions.monte_carlo.reruns import BUMPS
 from polyvol.lazy import cached_property
 from polyvol.models.joint import Joint
 from polyvol.moves import Effort, Estimate, Move
-from polyvol.moves.differences import Bumps, Combine, Differences, Spans
+from polyvol.moves.differences import Combine, Differences, Spans
 from polyvol.pricing.multi_asset import JointSetting
 from polyvol.pricing.result import Result
 from polyvol.pricing.setting import Setting
 from polyvol.pricing.valuation import judge
 
-BUMPS = Bumps(slope=0.2, curvature=0.4, is_rough=True)
 _HORIZONS = 8  # a delay is sized as if the contract ended after this many, so that it stays well within one
 _DEVIATIONS = 1e-4, 0.5  # the least and the most that the log price is taken to have, in sizing a bump
 

@@ -14,11 +14,12 @@ from polyvol.expansions.monte_carlo.blocks import LANES
 from polyvol.expansions.monte_carlo.effort import WORK
 from polyvol.expansions.monte_carlo.errors import DERIVATIVE_STANDARD_ERRORS, standard_error
 from polyvol.expansions.monte_carlo.plan import plan_of
+from polyvol.expansions.monte_carlo.reruns import BUMPS
 from polyvol.expansions.monte_carlo.sampler import REPLICATES, Sampler, block_work
 from polyvol.expansions.monte_carlo.schedule import Schedule
 from polyvol.moves import Effort, Estimate, Move
 from polyvol.moves.differences import Stencil, Stencils, halved
-from polyvol.pricing.paths.claims import BUMPS, PlacedClaim
+from polyvol.pricing.paths.claims import PlacedClaim
 from polyvol.pricing.setting import Setting
 
 # The widest bump, as a share of a move's unit, by the number of moves. Noise grows fast as a second difference narrows.
