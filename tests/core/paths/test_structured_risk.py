@@ -92,3 +92,13 @@ def test_a_cliquet_a_lookback_and_a_payoff_fix_at_the_moved_spot():
         14,
         360,
     ]
+
+
+@pytest.mark.parametrize("basis", ["model", "sticky_strike"])
+def test_the_least_moves_keep_their_paths_and_so_show_no_noise(basis):
+    contracts = NOTE, pv.Cliquet(resets=QUARTERS[:3], local_cap=0.05, global_floor=0)
+    book = [pv.Position(underlying="A", quantity=1, contract=each) for each in contracts]
+    moves = [{name: size} for name in ("spot", "vol") for size in (-1e-6, 1e-6)]
+    options = {"by_position": True, "basis": basis, "tolerance": 1e-3, "pricer": PRICER}
+    risk = pv.risk({"A": pv.Asset(HESTON, CURVES)}, book, scenarios=moves, **options)
+    assert np.abs([each.by_position for each in risk.scenarios]).max() < 2e-6

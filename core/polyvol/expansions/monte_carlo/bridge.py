@@ -18,10 +18,13 @@ class Bridge(NamedTuple):
     scales: Floats  # 1 / √length of each interval
 
 
-def bridge_over(lengths: Floats, dates: NDArray[np.int64] | None = None, *, in_turn: bool = False) -> Bridge:
+def bridge_over(
+    lengths: Floats, dates: NDArray[np.int64] | None = None, *, in_turn: bool = False, lean: float = 0.0
+) -> Bridge:
     """The bridge that halves the time, as nearly as the nodes allow, until every interval is drawn.
 
     The nodes in `dates`, which end with the last, are drawn first: by a bridge of their own, or else `in_turn`.
+    A middle counts as later by `lean` of an interval.
     """
     lengths = np.maximum(lengths / lengths.sum(), 1e-9)  # any clock is valid; this one survives rounding
     times = np.append(0.0, np.cumsum(lengths))
@@ -30,12 +33,12 @@ def bridge_over(lengths: Floats, dates: NDArray[np.int64] | None = None, *, in_t
     if in_turn or spans.size == 1:
         nodes, weights = [np.column_stack([right, left, left])], [np.column_stack([spans**0, 0 * spans, spans**0.5])]
     else:
-        outer = bridge_over(spans)
+        outer = bridge_over(spans, lean=lean)
         nodes, weights = [ends[outer.nodes]], [outer.weights * [1.0, 1.0, np.sqrt(times[-1])]]
     while (wide := right - left > 1).any():
         left, right = left[wide], right[wide]
-        nearest = np.interp((times[left] + times[right]) / 2, times, np.arange(times.size)).round().astype(np.int64)
-        node = np.clip(nearest, left + 1, right - 1)
+        middle = np.interp((times[left] + times[right]) / 2, times, np.arange(times.size))
+        node = np.clip((middle + lean).round().astype(np.int64), left + 1, right - 1)
         before, after = times[node] - times[left], times[right] - times[node]
         span = before + after
         nodes.append(np.column_stack([node, left, right]))

@@ -41,7 +41,17 @@ def principal_rotation(joint: Joint, combination: Combination, *, with_prices: b
         values, vectors = np.linalg.eigh(rest)
         root = np.linalg.cholesky(vectors * np.maximum(values, 1e-9 * (sizes * sizes).max()) @ vectors.T)
         legs = np.hstack([legs, np.linalg.solve(order, root)])
-    return np.linalg.svd(np.vstack([legs, _SUM_WEIGHT * legs.sum(axis=0)]))[2].T.copy()
+    _, strengths, directions = np.linalg.svd(np.vstack([legs, _SUM_WEIGHT * legs.sum(axis=0)]))
+    return _steady(directions[: (strengths > 1e-8 * strengths[0]).sum()].T) if with_prices else directions.T.copy()
+
+
+def _steady(directions: Floats) -> Floats:
+    """A rotation that starts with these columns and changes little as they do, so that a scenario keeps its paths.
+
+    A decomposition leaves their signs, and the columns that complete them, to rounding.
+    """
+    rotation = np.linalg.qr(directions, mode="complete")[0]
+    return np.ascontiguousarray(rotation * np.where(np.sqrt(np.arange(len(rotation)) + np.pi) @ rotation < 0, -1, 1))
 
 
 def _loadings(process: Process, maturity: float) -> tuple[Floats, float]:

@@ -23,6 +23,7 @@ REPLICATES = 16
 SCRAMBLE_BLOCKS = (1 << INDEX_BITS) // LANES
 _TURNED = 8  # draws of each bridge that the rotation turns: more gained nothing on ten assets
 _TURNED_DATES = 64
+_LEAN = 0.13  # equal steps tie for a bridge's middle, and the least move of the model would then draw other paths
 _BATCH_WORK = 2e6  # between checkpoints
 _BATCH_PRICES = 1 << 16  # handed out at a time: NumPy's passes over them then stay in the processor's cache
 _NO_OUTLET, _NO_GRIDS = Outlet.of(0, 0, 0, 0), np.empty((0, 3))
@@ -45,7 +46,7 @@ class Sampler:
         if schedule.kind == PATHS:  # the bridges of the states and of the prices begin alike, and so can be turned
             dates = 2 * schedule.steps.cumsum()[schedule.ends.searchsorted(schedule.times)]
             spans, turned = np.diff(lengths.cumsum()[dates - 1], prepend=0.0), min(_TURNED_DATES, dates.size)
-            over = partial(bridge_over, in_turn=schedule.in_turn)
+            over = partial(bridge_over, in_turn=schedule.in_turn, lean=_LEAN)
             bridges = over(lengths, dates), over(spans, np.arange(dates.size) + 1)
         sizes = [1, *[steps] * schedule.factors, *[schedule.times.size] * len(schedule.joint.processes)]
         rule = lattice_rule(len(schedule.joint.processes) + 1)
