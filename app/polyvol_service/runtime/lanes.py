@@ -63,7 +63,7 @@ class Lane:
     def stream(self, request: Request, work: Callable[[Job], Any]) -> AsyncIterator[Any]:
         """Like `run`, but yields whatever the work reports, and last its answer. A full queue raises before that."""
         loop, events = asyncio.get_running_loop(), asyncio.Queue[Any]()
-        task = self._admit(request, work, math.inf, partial(loop.call_soon_threadsafe, events.put_nowait))
+        task = self._admit(request, work, math.inf, lambda event: loop.call_soon_threadsafe(events.put_nowait, event))
         task.add_done_callback(events.put_nowait)
 
         async def relay() -> AsyncIterator[Any]:

@@ -93,7 +93,7 @@ def _annotation(term: Term) -> Any:
 
 
 def _entry(term: Term) -> Any:
-    number = Annotated[float, between(term.allowed)]  # type: ignore[valid-type]
+    number = Annotated[float, between(term.allowed)]
     match term.kind:
         case "choice":
             return Literal[term.choices]

@@ -50,7 +50,8 @@ class Position(Schema):
     )
 
     def build(self) -> pv.Position:
-        return pv.Position(**self.__dict__ | {"contract": self.contract and within("contract", self.contract.build)})
+        built: dict[str, Any] = {"contract": self.contract and within("contract", self.contract.build)}
+        return pv.Position(**self.__dict__ | built)
 
 
 class VolMove(Schema):

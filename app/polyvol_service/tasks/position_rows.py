@@ -89,7 +89,7 @@ class RowReader:
         for name, cell in row.items():
             if isinstance(cell, str) and len(cell) == LONGEST_TEXT:
                 raise InvalidInput(name, f"is cut off at {LONGEST_TEXT} characters: give so long a list in a JSON file")
-        position = {name: _text(row.pop(name)) for name in ("id", "underlying") if name in row}
+        position: dict[str, Any] = {name: _text(row.pop(name)) for name in ("id", "underlying") if name in row}
         quantity, multiplier = (self._value(name, _AMOUNT, row.pop(name, None)) for name in ("quantity", "multiplier"))
         if type(quantity) not in (int, float):
             raise InvalidInput("quantity", "is required, as a number")

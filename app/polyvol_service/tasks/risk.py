@@ -70,7 +70,7 @@ class RiskTask:
 def risk_json(risk: pv.Risk) -> bytes:
     """The answer of /v1/risk. What was not asked for is left out."""
     underlyings = {name: _present(each) for name, each in risk.underlyings.items()}
-    rest = vars(risk) | {"underlyings": underlyings, "scenarios": [*map(_present, risk.scenarios)]}
+    rest: dict[str, Any] = vars(risk) | {"underlyings": underlyings, "scenarios": [*map(_present, risk.scenarios)]}
     blocks = [encode(block)[1:-1] for block in rest.pop("positions").in_blocks()]
     blocks[0] = encode(rest)[:-1] + b',"positions":[' + blocks[0]  # they run to megabytes, so are joined only once
     blocks[-1] += b"]}"

@@ -101,7 +101,8 @@ class Declared:
     @classmethod
     def terms(cls) -> Mapping[str, Term]:
         """Each field's declaration, by its name."""
-        return _terms(cls)
+        kind: type = cls
+        return _terms(kind)
 
     def __post_init__(self) -> None:
         values, kind = self.__dict__, type(self)

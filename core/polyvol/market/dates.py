@@ -44,7 +44,9 @@ def check_order(field: str, dates: Sequence[When], times: Sequence[Any]) -> None
 
 
 def as_sent(when: When) -> str:
-    """A parsed `When` in the caller's own terms, for a message."""
+    """A `When` in the caller's own terms, for a message."""
+    if isinstance(when, str):
+        return when
     return when.isoformat() if isinstance(when, date) else f"{when:.12g} years"
 
 

@@ -32,7 +32,8 @@ class Estimate(NamedTuple):
     def times(self, weight: Floats | float) -> "Estimate":
         if isinstance(weight, float) and weight == 1:
             return self
-        return Estimate(weight * self.values, abs(weight) * self.errors, self.can_refine)
+        size = abs(weight) if isinstance(weight, float) else np.abs(weight)
+        return Estimate(weight * self.values, size * self.errors, self.can_refine)
 
 
 class Derivatives(Protocol):

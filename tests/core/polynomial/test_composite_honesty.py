@@ -79,7 +79,8 @@ def test_a_jump_that_never_comes_leaves_the_price_and_warns_of_its_sensitivities
     put = pv.European(side="put", maturity=0.05, strikes=[0.97])
     found = PRICER.price(model, MARKET, put, method="polynomial", sensitivities="all")
     assert found.price == pytest.approx(PRICER.price(MILD, MARKET, put, method="polynomial").price, abs=1e-12)
-    assert [each.code for each in found.warnings] == ["sensitivities_unsettled"]
+    assert [each.code for each in found.warnings] == ["sensitivities_unsettled", "greeks_not_converged"]
+    assert "jumps.intensity" in found.warnings[1].message
     assert PRICER.price(model, MARKET, put).method == "cosine"
 
 
