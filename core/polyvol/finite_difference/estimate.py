@@ -33,9 +33,12 @@ _EARLIER_LEFT = 0.15  # of a factor's change between the two sizes before
 class _Caution(NamedTuple):
     step_left: float  # the least share that is left of the change from one level to the next
     state_order: float  # at which a factor's error is taken to fall
+    first_left: float  # of the change from the lowest level, where that is all there is
+    turn_left: float  # of a factor's earlier change, where the next one goes the other way
 
 
-_EARLY, _BARRED = _Caution(0.06, 2.0), _Caution(0.25, 1.75)  # a barrier's estimate may see only one spot
+# A barrier has no control, its estimate may see only one spot, and coarse grids miss the thin layers beside it.
+_EARLY, _BARRED = _Caution(0.06, 2.0, _ROUGH_LEFT, _EARLIER_LEFT), _Caution(0.25, 1.75, 1.5, 1.0)
 
 
 def few_states(mesh: Mesh, size: Size) -> Size:
@@ -59,14 +62,14 @@ def estimate(
     `read` gives the values on one grid. A rough estimate needs only two levels, and is more cautious. No grid
     below the level `lowest` is read.
     """
-    step_left, state_order = _EARLY if mesh.problem.rules.is_early else _BARRED
+    step_left, state_order, first_left, turn_left = _EARLY if mesh.problem.rules.is_early else _BARRED
     has_three = size.level - lowest > 1
     few, check = few_states(mesh, size), size.down(1 + has_three)
     full, middle, checked = read(size.down(1)), read(few.down(1)), read(check)
     step = read(few) - middle
     values, errors = full + 4 / 3 * step, np.empty((1 + len(size.states), *full.shape))
     if is_rough or not has_three:
-        errors[0] = _ROUGH_LEFT * np.abs(step)
+        errors[0] = (_ROUGH_LEFT if has_three else first_left) * np.abs(step)
     else:
         change = (4 * step - (middle - read(few.down(2)))) / 3
         errors[0] = np.maximum(_LEFT * np.abs(change), step_left * np.abs(step))
@@ -79,6 +82,7 @@ def estimate(
     for factor, count in enumerate(size.states):
         fewer, fewest = with_states(check, factor, -1), with_states(check, factor, -2)
         left = 1 / ((count / fewer.states[factor]) ** state_order - 1)
-        changes = np.abs(checked - read(fewer)), np.abs(read(fewer) - read(fewest))
-        errors[1 + factor] = np.maximum(left * changes[0], _EARLIER_LEFT * changes[1])
+        last, earlier = checked - read(fewer), read(fewer) - read(fewest)
+        earlier_left = np.where(last * earlier < 0, turn_left, _EARLIER_LEFT)
+        errors[1 + factor] = np.maximum(left * np.abs(last), earlier_left * np.abs(earlier))
     return values, errors
