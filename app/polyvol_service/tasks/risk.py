@@ -7,7 +7,7 @@ from typing import Any
 
 import polyvol as pv
 from polyvol.checkpoint import Checkpoint, never_stop
-from polyvol.portfolio.desk import Options
+from polyvol.portfolio.desk import RiskOptions
 from polyvol.portfolio.plan import estimate_seconds
 from polyvol.portfolio.run import RiskRun
 from polyvol_service.runtime.settings import Settings
@@ -43,7 +43,9 @@ class RiskTask:
             raise invalid(faults)
         lots = list(portfolio.lots(firsts))
         greeks = tuple(dict.fromkeys(request.greeks))
-        options = Options(request.basis, request.tolerance, request.units, request.seed, greeks, request.by_position)
+        options = RiskOptions(
+            request.basis, request.tolerance, request.units, request.seed, greeks, request.by_position
+        )
         self.units = 0
         if limits:
             today, each = estimate_seconds(assets, lots, len(request.tenors), options, checkpoint)

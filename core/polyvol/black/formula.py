@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from polyvol.arrays import Floats
 
-_DENSITY = 1 / math.sqrt(2 * math.pi)
+PEAK_DENSITY = 1 / math.sqrt(2 * math.pi)  # of a standard normal
 
 
 def time_values(strikes: Floats, deviations: Floats) -> Floats:
@@ -19,4 +19,4 @@ def time_values(strikes: Floats, deviations: Floats) -> Floats:
 def total_vegas(strikes: Floats, deviations: Floats) -> Floats:
     """Its slope in s."""
     d1 = deviations / 2 - np.log(strikes) / deviations
-    return _DENSITY * np.exp(-d1 * d1 / 2)
+    return PEAK_DENSITY * np.exp(-d1 * d1 / 2)

@@ -30,11 +30,11 @@ _SETTLED = 3.0  # of `enough`: 0.15 bp at the default tolerance
 _ROUNDING = 1e-12  # of a coordinate: a step to a side of the box ends on it
 
 
-class OutOfTime(Exception):
+class TimeLimitPassed(Exception):
     """The fit's time limit has passed."""
 
 
-class Effort(NamedTuple):
+class DescentEffort(NamedTuple):
     gain: float  # a step is worth taking if it lowers the squared objective by this share
     enough: float  # an objective this small is as good as zero
     evaluations: int
@@ -73,7 +73,7 @@ class Descent:
         self,
         objective: Objective,
         precision: Precision,
-        effort: Effort,
+        effort: DescentEffort,
         start: Floats,
         checkpoint: Checkpoint,
         on_evaluation: Callable[[float], None],
@@ -89,7 +89,7 @@ class Descent:
             with np.errstate(all="ignore"):
                 converged = self._descend()
             self._best.converged = converged  # only now, since the descent replaces `_best`
-        except OutOfTime:
+        except TimeLimitPassed:
             self._best.out_of_time = True
         return self._best
 

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from polyvol.arrays import Floats, Integers
-from polyvol.calibration.descent import OutOfTime
+from polyvol.calibration.descent import TimeLimitPassed
 from polyvol.calibration.quotes import Quotes
 from polyvol.calibration.runner import Found, Runner
 from polyvol.calibration.screening import Screened, screen
@@ -44,7 +44,7 @@ def with_model_premiums(
     for _ in range(_MOST_ROUNDS if groups else 0):
         try:
             premiums, doubts = _premiums(runner, found, market, quotes, first, groups)
-        except OutOfTime:
+        except TimeLimitPassed:
             return found, screened, [_approximate("The time limit came first.")]
         except (PricingError, InvalidInput) as error:
             return found, screened, [_approximate(str(error))]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from polyvol.arrays import Floats
 from polyvol.calibration import diagnostics
 from polyvol.calibration.advice import poor_fit_notices, wild_fit_notices
-from polyvol.calibration.descent import Outcome, OutOfTime
+from polyvol.calibration.descent import Outcome, TimeLimitPassed
 from polyvol.calibration.objective import Objective
 from polyvol.calibration.quotes import Quotes
 from polyvol.calibration.result import Calibration, DroppedQuote, ExpiryFit, FittedQuotes, FittedSteps
@@ -108,7 +108,7 @@ def _unit_errors(runner: Runner, objective: Objective, outcome: Outcome) -> dict
     assert outcome.smiles is not None
     try:
         jacobian = outcome.smiles.jacobian(runner.check_overtime)
-    except OutOfTime:
+    except TimeLimitPassed:
         return dict.fromkeys(objective.space.free, math.nan)
     return diagnostics.sensitivity_to_noise(objective, outcome, jacobian)
 

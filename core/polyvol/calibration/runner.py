@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from polyvol.arrays import Floats
-from polyvol.calibration.descent import Descent, Effort, Outcome, OutOfTime
+from polyvol.calibration.descent import Descent, DescentEffort, Outcome, TimeLimitPassed
 from polyvol.calibration.form import Form
 from polyvol.calibration.objective import Objective
 from polyvol.calibration.result import CalibrationProgress
@@ -69,7 +69,7 @@ class Runner:
         self._checkpoint()
         if self.seconds() >= (self.time_limit if limit is None else limit):
             self.was_cut_short = True
-            raise OutOfTime
+            raise TimeLimitPassed
 
     def check_overtime(self) -> None:
         """The checkpoint for what remains to be done with the best point."""
@@ -84,7 +84,7 @@ class Runner:
         """A rough descent. It leaves time for a fine one. A thorough one pursues gains as small as that would."""
         form = objective.space.form
         precision = self._precisions(form, max(self.tolerance, _ROUGH_TOLERANCE))[0]
-        effort = Effort(_gains(form)[is_thorough], _ROUGH_ENOUGH, evaluations)
+        effort = DescentEffort(_gains(form)[is_thorough], _ROUGH_ENOUGH, evaluations)
         limit = _ROUGH_SHARE * self.time_limit
         return Descent(objective, precision, effort, start, lambda: self.check_time(limit), self._count).run()
 
@@ -105,7 +105,7 @@ class Runner:
         """Descend again with tighter prices for as long as the looser ones prove to have misled."""
         space, surface = objective.space, objective.surface
         settling = _SETTLING_STEPS[bool(objective.prior)]
-        effort = Effort(_gains(space.form)[1], self.tolerance / 20, _FINE_EVALUATIONS, settling)
+        effort = DescentEffort(_gains(space.form)[1], self.tolerance / 20, _FINE_EVALUATIONS, settling)
         for precision in self._precisions(space.form, tolerance):
             outcome = Descent(objective, precision, effort, point, self.check_time, self._count).run()
             point = outcome.point
@@ -115,7 +115,7 @@ class Runner:
             searched = outcome.smiles
             try:
                 exact = self._within_tolerance(searched)
-            except OutOfTime:
+            except TimeLimitPassed:
                 exact, outcome = searched, replace(outcome, converged=False, out_of_time=True)
             drift = surface.rms(exact.vols - searched.vols)
             if outcome.out_of_time or drift <= max(self.tolerance / 10, _HARMLESS_DRIFT * outcome.error):

@@ -13,7 +13,7 @@ _KAPPAS = np.array([0.3, 0.7, 1.5, 3.0, 6.0, 12.0])
 _USUAL_KAPPA = 2.0
 
 
-class Shape(NamedTuple):
+class ModelShape(NamedTuple):
     """What the five models share, to first order: dvol = κ(long_vol − vol) dt + vol_of_vol dW₁."""
 
     vol: float
@@ -44,13 +44,15 @@ class Shape(NamedTuple):
         return shared | {"sigma": 2 * xi}
 
 
-def shape_of_heston(values: Values, typical_vol: float) -> Shape:
+def shape_of_heston(values: Values, typical_vol: float) -> ModelShape:
     """A fitted Heston model's shape, kept away from the corners in which such fits often end."""
     vol, long_vol = (min(max(math.sqrt(values[name]), typical_vol / 4), typical_vol * 3) for name in ("v0", "theta"))
-    return Shape(vol, long_vol, max(values["kappa"], 0.1), values["sigma"] / 2, min(max(values["rho"], -0.95), 0.95))
+    return ModelShape(
+        vol, long_vol, max(values["kappa"], 0.1), values["sigma"] / 2, min(max(values["rho"], -0.95), 0.95)
+    )
 
 
-def shape_of_quotes(surface: Surface) -> Shape:
+def shape_of_quotes(surface: Surface) -> ModelShape:
     """Match the term structure of at-the-money variance, and the smile's slope and curvature.
 
     With m = (1 − e^(−κT)) / κT, the variance at the money is about θ + (v₀ − θ)·m. For short maturities the slope in
@@ -66,7 +68,7 @@ def shape_of_quotes(surface: Surface) -> Shape:
     typical = float(np.median(level))
     xi = math.sqrt(max((convexity + 5 * skew**2) / 2, (skew / 0.8) ** 2, (typical / 4) ** 2))
     xi = min(xi, 10 * typical, 3.0)
-    return Shape(math.sqrt(variance), math.sqrt(long_variance), kappa, xi, min(max(skew / xi, -0.8), 0.8))
+    return ModelShape(math.sqrt(variance), math.sqrt(long_variance), kappa, xi, min(max(skew / xi, -0.8), 0.8))
 
 
 def _parabola(surface: Surface, part: slice) -> tuple[float, float, float]:

@@ -6,7 +6,7 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from polyvol.calibration.form import Form, Values
-from polyvol.calibration.shapes import Shape, shape_of_heston, shape_of_quotes
+from polyvol.calibration.shapes import ModelShape, shape_of_heston, shape_of_quotes
 from polyvol.calibration.surface import Surface
 from polyvol.models import Heston, HullWhite, Jacobi, JumpLaw, KouJumps, Model, Steps
 
@@ -48,7 +48,7 @@ def least_starts(form: Form) -> int:
     return 2 if HullWhite in form.factors else 1
 
 
-def guesses(form: Form, shape: Shape) -> Iterator[Values]:
+def guesses(form: Form, shape: ModelShape) -> Iterator[Values]:
     """The likeliest start first, and then one in each of the other basins that fits are known to have."""
     shapes = [shape, *_other_shapes(shape)]
     if HullWhite in form.factors:  # along the valley from ν alone to γ alone, there is often a minimum at each end
@@ -73,7 +73,7 @@ def like_heston(form: Form, fitted: Mapping[str, Any], vol: float) -> dict[str, 
     return start
 
 
-def _as_one_of_several(shape: Shape, kind: type[Model]) -> Values:
+def _as_one_of_several(shape: ModelShape, kind: type[Model]) -> Values:
     """Heston's wildest factors lie near zero most of the time. As much noise would swell the other models' variance."""
     if kind in (Heston, Jacobi):
         return shape.values(kind)
@@ -81,7 +81,7 @@ def _as_one_of_several(shape: Shape, kind: type[Model]) -> Values:
     return shape._replace(vol_of_vol=min(shape.vol_of_vol, most)).values(kind)
 
 
-def _other_shapes(shape: Shape) -> list[Shape]:
+def _other_shapes(shape: ModelShape) -> list[ModelShape]:
     """Slow and fast reversion, and either end of `bend`."""
     return [
         shape._replace(kappa=0.5, vol_of_vol=shape.vol_of_vol * 0.7, bend=0.9),
@@ -92,7 +92,7 @@ def _other_shapes(shape: Shape) -> list[Shape]:
     ]
 
 
-def _shared_out(form: Form, shape: Shape, split: _Split) -> Values:
+def _shared_out(form: Form, shape: ModelShape, split: _Split) -> Values:
     parts: list[Values] = []
     left = 1 - split.jumps if form.jumps else 1.0
     for index, kind in enumerate(form.factors):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polyvol.arrays import Floats
-from polyvol.calibration.descent import OutOfTime
+from polyvol.calibration.descent import TimeLimitPassed
 from polyvol.calibration.smiles import Precision, Smiles, soft_market_vols
 from polyvol.checkpoint import Checkpoint
 
@@ -23,7 +23,7 @@ def find_misses(smiles: Smiles, checkpoint: Checkpoint) -> Misses:
     residuals, too_small = _soft_residuals(smiles), smiles.too_small.copy()
     if too_small.any() and smiles.precision.tolerance > WING_TOLERANCE:
         closer = Precision(smiles.precision.method, WING_TOLERANCE)
-        with contextlib.suppress(OutOfTime):
+        with contextlib.suppress(TimeLimitPassed):
             wings = Smiles(smiles.model, smiles.surface.where(too_small), closer, checkpoint)
             if not wings.unconverged(WING_TOLERANCE):
                 residuals[smiles.too_small], too_small[smiles.too_small] = _soft_residuals(wings), wings.too_small

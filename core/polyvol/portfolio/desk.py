@@ -16,7 +16,7 @@ from polyvol.pricing.result import Result
 from polyvol.pricing.setting import Setting
 
 
-class Options(NamedTuple):
+class RiskOptions(NamedTuple):
     """The caller's, already checked."""
 
     basis: str
@@ -39,7 +39,7 @@ class Remark(NamedTuple):
 class Desk(NamedTuple):
     pricer: Pricer
     checkpoint: Checkpoint
-    options: Options
+    options: RiskOptions
 
     def setting(self, asset: Asset) -> Setting:
         """Today's, under the caller's basis."""

@@ -6,7 +6,7 @@ from itertools import accumulate, groupby
 from typing import Any
 
 from polyvol.checkpoint import Checkpoint
-from polyvol.portfolio.desk import Options
+from polyvol.portfolio.desk import RiskOptions
 from polyvol.portfolio.europeans import has_formula
 from polyvol.portfolio.positions import Lot, Names
 from polyvol.portfolio.scenario import Shock
@@ -33,7 +33,7 @@ class Piece:
 
 
 def estimate_seconds(
-    assets: Mapping[str, Asset], lots: Sequence[Lot], tenors: int, options: Options, checkpoint: Checkpoint
+    assets: Mapping[str, Asset], lots: Sequence[Lot], tenors: int, options: RiskOptions, checkpoint: Checkpoint
 ) -> tuple[float, float]:
     """The CPU time of today's values, and that of a scenario which shares no work with another."""
     today: dict[Hashable, float] = {}

@@ -11,7 +11,7 @@ from polyvol.checkpoint import Checkpoint, never_stop
 from polyvol.contracts.schedule import check_schedule, schedule_times
 from polyvol.errors import InvalidInput, Notice
 from polyvol.market import When
-from polyvol.portfolio.desk import Desk, Options, Remark
+from polyvol.portfolio.desk import Desk, Remark, RiskOptions
 from polyvol.portfolio.plan import Piece, pieces_for_scenarios, pieces_for_today
 from polyvol.portfolio.positions import Lot, Names, Portfolio, Position, as_object
 from polyvol.portfolio.report import FailedScenario, Risk, ScenarioRisk
@@ -70,7 +70,7 @@ def risk(
     check_choice("basis", basis, BASES)
     check_choice("units", units, UNITS)
     names = tuple(dict.fromkeys(check_names("greeks", greeks, GREEKS)))
-    options = Options(basis, TOLERANCE.check("tolerance", tolerance), units, int(seed), names, bool(by_position))
+    options = RiskOptions(basis, TOLERANCE.check("tolerance", tolerance), units, int(seed), names, bool(by_position))
     lots = portfolio.lots([first for _, first in portfolio.firsts])
     run = RiskRun(underlyings, lots, portfolio.ids, tenors, scenarios, options, checkpoint)
     run.finish(pricer or Pricer(), checkpoint, executor, progress)
@@ -87,7 +87,7 @@ class RiskRun:
         ids: Sequence[str | None],
         tenors: Sequence[When],
         scenarios: Iterable[Scenario],
-        options: Options,
+        options: RiskOptions,
         checkpoint: Checkpoint = never_stop,
     ) -> None:
         self._assets, self._options, self._ids = _checked_assets(underlyings), options, ids

@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 from polyvol.checkpoint import never_stop
-from polyvol.portfolio.desk import Desk, Options
+from polyvol.portfolio.desk import Desk, RiskOptions
 from polyvol.portfolio.plan import Piece
 from polyvol.pricing.pricer import Pricer
 
@@ -33,7 +33,7 @@ def as_done(
             future.cancel()
 
 
-def _on_worker(options: Options, work: Callable[..., Any], *arguments: Any) -> Any:
+def _on_worker(options: RiskOptions, work: Callable[..., Any], *arguments: Any) -> Any:
     return work(Desk(_workers_pricer(), never_stop, options), *arguments)
 
 

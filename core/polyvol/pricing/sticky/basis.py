@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from polyvol.black.formula import PEAK_DENSITY
 from polyvol.contracts import Contract, European, OnPath
 from polyvol.lazy import cached_property
 from polyvol.moves import Derivatives, Effort, Estimate, Move
@@ -22,7 +23,6 @@ from polyvol.pricing.sticky.targets import wanted_slopes
 from polyvol.pricing.valuation import Valuation
 from polyvol.validation import PRICE
 
-_DENSITY = 1 / math.sqrt(2 * math.pi)
 _BYTES_PER_PARAMETER = 150  # of a move
 
 
@@ -95,7 +95,7 @@ class MatchedBasis:
             return exposure * abs(self._gap(self._probe, causes, Effort()).values.item()) / self._probe.notional
         assets = self._moving(causes[0])
         misses = ((self._matchings[asset].expiries, self._matched(asset, causes).match.misses) for asset in assets)
-        return exposure * _DENSITY * math.sqrt(maturity) * max(bearing(*each, maturity) for each in misses)
+        return exposure * PEAK_DENSITY * math.sqrt(maturity) * max(bearing(*each, maturity) for each in misses)
 
     def _gap(self, european: _European, causes: Sequence[Cause], effort: Effort) -> Estimate:
         """What the moved model leaves out of a derivative."""

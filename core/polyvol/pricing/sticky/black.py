@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from polyvol.arrays import Floats
+from polyvol.black.formula import total_vegas
 from polyvol.contracts import Contract, Digital, European, PiecewiseLinear
 from polyvol.lazy import cached_property
 from polyvol.moves import Effort, Estimate, Move, VolShift
@@ -21,7 +22,6 @@ from polyvol.pricing.setting import Setting
 from polyvol.pricing.sticky.smile import LEAST_DEVIATION, deviations
 
 ON_ONE_PRICE = European, Digital, PiecewiseLinear
-_DENSITY = 1 / math.sqrt(2 * math.pi)
 STRIKE_STEP = 1e-3  # in deviations. A digital is the slope of a put in the strike
 # A price's error δ is an error of up to d⁴·δ/s² in a Greek, d deviations from the money. These keep it below 2% of the
 # Greek's scale for d = 4. The first is what the default tolerance allows any price.
@@ -85,7 +85,7 @@ class _Puts:
         self._put = values.puts()[0] / (1 + claim.shift)
         self._s = deviations(values.puts()[0], claim.strikes, claim.shift)
         self._d1 = self._s / 2 - np.log(self.moneyness) / self._s
-        self._density = _DENSITY * np.exp(-0.5 * self._d1**2)
+        self._density = total_vegas(self.moneyness, self._s)
 
     @classmethod
     def beside(cls, values: PayoffValues, basis: str) -> list["_Puts"]:

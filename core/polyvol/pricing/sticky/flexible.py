@@ -31,7 +31,7 @@ _SPEED_FREEDOM = 20.0  # and a speed by this factor: it alone can follow a shift
 _PROBE = 1e-3  # a parameter that cannot move this far both ways is held
 
 
-class Coordinates(NamedTuple):
+class FreeCoordinates(NamedTuple):
     """Free parameters as p = value·exp(u), or low + width·logistic(logit + u). So no u leaves a parameter's range."""
 
     rows: list[int]
@@ -102,7 +102,7 @@ def _stepped(value: float | Steps, market: Market, years: float, more: Sequence[
     return Steps(times=times, values=[values[first + bisect_left(own, time)] for time in times])
 
 
-def coordinates(process: Process) -> Coordinates:
+def coordinates(process: Process) -> FreeCoordinates:
     """A parameter at 0, at a bound, or pinned by the others, is held."""
     model = process.model
     assert isinstance(model, Composite)
@@ -127,7 +127,7 @@ def coordinates(process: Process) -> Coordinates:
             own *= _SPEED_FREEDOM if owner is model else 1.0
             blocks.append(np.linalg.cholesky(_COMMON + (1 - _COMMON) * np.outer(own, own) * np.exp(-gaps / _MEMORY)))
     values, lows, widths = np.array(columns).reshape(-1, 3).T
-    return Coordinates(rows, values, lows, widths, block_diag(*blocks) if blocks else np.empty((0, 0)))
+    return FreeCoordinates(rows, values, lows, widths, block_diag(*blocks) if blocks else np.empty((0, 0)))
 
 
 def _is_free(owner: Any, name: str, value: float | Steps) -> bool:

@@ -23,7 +23,7 @@ from polyvol.models import Process
 from polyvol.moves import Move
 from polyvol.pricing.selection import Recipe
 from polyvol.pricing.setting import DEFAULT_OPTIONS, Setting
-from polyvol.pricing.sticky.flexible import SHAPE_TENORS, TENORS, Coordinates, coordinates, flexible
+from polyvol.pricing.sticky.flexible import SHAPE_TENORS, TENORS, FreeCoordinates, coordinates, flexible
 from polyvol.pricing.sticky.smile import LEAST_DEVIATION, Smile, deviations
 
 NODES = np.array([-2.3, -1.4, -0.7, 0.0, 0.7, 1.4])  # deviations from the median: where options are quoted
@@ -52,7 +52,7 @@ class Matching:
     """All that depends on the model alone. Vols are those of the price without its dividends, by expiry and node."""
 
     process: Process  # flexible
-    coordinates: Coordinates
+    coordinates: FreeCoordinates
     expiries: Floats
     smiles: list[Smile]
     strikes: Floats
