@@ -25,6 +25,7 @@ from polyvol.validation import PRICE, Range
 
 _ALLOWANCE = 5.0  # times the tolerance, on a notional of 1
 _FROM_ZERO = Range(0.0, PRICE.high)
+_COUPON = Range(0.0, 100.0)  # one in percent draws a warning. No simulation could meet its tolerance on a larger one
 _PERCENT_FROM = {"call_level": 10.0, "coupon_level": 10.0, "knock_in": 10.0, "strike": 10.0, "coupon": 0.5}
 _FAR = 20.0  # an `initial` this many times above or below the spot is probably in other units
 _OBSERVATION_WORK, _MEMORY_WORK = 8.0, 0.2  # of each observation, and of each pair of them
@@ -64,7 +65,7 @@ class Autocallable(Terms, OnPath):
 
     observations: Annotated[Sequence[When], _OBSERVATIONS]
     call_level: Annotated[ArrayLike, _CALL_LEVEL]
-    coupon: Annotated[float, Term("ratio", "For each observation, not each year", range=_FROM_ZERO, example=0.02)]
+    coupon: Annotated[float, Term("ratio", "For each observation, not each year", range=_COUPON, example=0.02)]
     knock_in: Annotated[float, _KNOCK_IN]
     coupon_level: Annotated[ArrayLike | None, _COUPON_LEVEL] = None
     memory: Annotated[bool, Term("flag", "A coupon also pays those missed since the last one paid")] = False

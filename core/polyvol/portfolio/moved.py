@@ -23,6 +23,10 @@ from polyvol.validation import TOLERANCE
 
 # After a move of the spot or the vols this large, a moved model misses the smile by more than so many tolerances.
 _LARGE_MOVE, _LOOSER = 0.02, 10.0
+ROUGH_PREMIUM = Notice(
+    "rough_premium",
+    f"After so large a move, any premium for early exercise is found to {_LOOSER:g} times the `tolerance`.",
+)
 
 
 class MovedUnderlying:

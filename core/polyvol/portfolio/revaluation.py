@@ -14,7 +14,7 @@ from polyvol.contracts.variance import OnVariance
 from polyvol.errors import InvalidInput, Notice, PricingError
 from polyvol.portfolio.desk import Desk, Remark, as_notice, in_batches
 from polyvol.portfolio.europeans import Europeans, has_formula
-from polyvol.portfolio.moved import MovedUnderlying
+from polyvol.portfolio.moved import ROUGH_PREMIUM, MovedUnderlying
 from polyvol.portfolio.positions import Lot
 from polyvol.portfolio.scenario import STILL, Senseless, Shock
 from polyvol.pricing.greeks import SMILE_NOT_MATCHED
@@ -106,7 +106,10 @@ def _by_model(desk: Desk, settings: list[Setting], held: list[Held]) -> Callable
         for index, (lot, prices) in enumerate(held):
             try:
                 values, is_alive = _later(desk, lot, moved, found.remarks)
-                is_alike = is_alive and moved[0].smile and not moved[0].is_rough(lot.contract)
+                is_alike = is_alive and moved[0].smile
+                if is_alike and moved[0].is_rough(lot.contract):
+                    is_alike = False
+                    found.remarks.append(Remark(lot.places, None, True, [ROUGH_PREMIUM]))
                 found.add(lot, values + (offset(index, still) if is_alike else 0.0) - prices)
             except (InvalidInput, PricingError) as error:
                 _fail(found, lot, as_notice(error))

@@ -114,6 +114,7 @@ def test_americans_after_a_large_move_are_within_ten_tolerances(dividend):
     usual, fine = (risk_of(*puts, tolerance=each, **options).scenarios[0] for each in (1e-4, 4.9e-5))
     assert usual.converged and fine.converged
     assert usual.by_position == pytest.approx(fine.by_position, abs=10 * 1e-4 * 0.4 * 90 * math.sqrt(0.25))
+    assert [each.code for each in usual.warnings] == ["rough_premium"]
 
 
 def test_parts_of_a_scenario_add_up_and_follow_each_underlyings_own_move():
