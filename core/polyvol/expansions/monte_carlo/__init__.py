@@ -12,7 +12,7 @@ from polyvol.expansions.monte_carlo.effort import run
 from polyvol.expansions.monte_carlo.expansion import SimulatedLaw
 from polyvol.expansions.monte_carlo.problem import SimulationProblem
 from polyvol.expansions.underlying import Combination, PriceRatio, Underlying
-from polyvol.models import Heston, Process
+from polyvol.models import Composite, Heston, KouJumps, Process
 from polyvol.models.joint import Joint
 
 __all__ = ["build", "warm_up"]
@@ -28,5 +28,6 @@ def build(
 
 
 def warm_up() -> None:
-    """Compile or load every kernel. Jumps and several assets take the same ones."""
-    build(Heston(**Heston.example).process(), PriceRatio(0.1), 1.0, 0, never_stop)
+    """Compile or load every kernel. Several assets take the same ones."""
+    model = Composite(factors=[Heston(**Heston.example)], jumps=KouJumps(**KouJumps.example))
+    build(model.process(), PriceRatio(0.1), 1.0, 0, never_stop)
