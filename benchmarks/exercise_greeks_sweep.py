@@ -9,11 +9,13 @@ import sys
 import time
 from collections import Counter, defaultdict
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 
 import polyvol as pv
-from benchmarks.exercise_sweep import TOLERANCE, drawn_set
+from benchmarks.exercise_sweep import REFERENCE_WORK, TOLERANCE, drawn_set
+from polyvol.finite_difference import refinement
 from polyvol.pricing.greeks import GREEKS, PRECISION
 from tests.core.greek_scales import doubted, shares_of_scale
 
@@ -36,7 +38,11 @@ def tally(model, market, contract, rng) -> Counter:
     wanted, started = {"greeks": list(GREEKS), "sensitivities": names}, time.process_time()
     found = pv.Pricer().price(model, market, contract, **wanted)
     count = Counter(sets=1, seconds=time.process_time() - started, warned=int(bool(doubted(found))))
-    better = pv.Pricer().price(model, market, contract, tolerance=TOLERANCE / FINER, **wanted)
+    try:
+        with patch.object(refinement, "MOST_WORK", REFERENCE_WORK):
+            better = pv.Pricer().price(model, market, contract, tolerance=TOLERANCE / FINER, **wanted)
+    except pv.PricingError:  # not even its first grid is within that work
+        return count + Counter(undecided=len(GREEKS) + len(names))
     shares = shares_of_scale(found, better, [(model, market)], 1.0 if contract.type == "touch" else market.spot)
     for name in shares.keys() - doubted(found):
         is_known = name not in doubted(better)
