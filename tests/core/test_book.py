@@ -60,10 +60,10 @@ def test_a_thousand_strikes_take_a_few_pricings():
 
 def test_each_contract_has_the_order_of_its_own_grid():
     terms = {"side": "put", "maturity": 0.5, "lower": 80, "knock": "out"}
-    contracts = [pv.Barrier(**terms, strikes=strikes) for strikes in STRIKES[1:]]
+    contracts = [pv.Barrier(**terms, strikes=strikes) for strikes in [*STRIKES[1:], [400.0]]]
     pricer = pv.Pricer()
-    orders = [each.order for each in one_by_one(pricer, contracts, tolerance=1e-3)]
-    assert [each.order for each in pricer.price_many(HESTON, MARKET, contracts, tolerance=1e-3)] == orders
+    orders = [each.order for each in one_by_one(pricer, contracts, tolerance=1e-4)]
+    assert [each.order for each in pricer.price_many(HESTON, MARKET, contracts, tolerance=1e-4)] == orders
     assert len(set(orders)) > 1
 
 

@@ -95,7 +95,7 @@ def test_a_forward_solve_gives_each_strike_what_its_backward_solve_does(model, t
             (many.price[entry], many.error_estimate[entry]), abs=1e-8
         )
         for name, values in one.greeks.items():
-            assert values[0] == pytest.approx(many.greeks[name][entry], rel=1e-6, abs=1e-6), name
+            assert values[0] == pytest.approx(many.greeks[name][entry], rel=1e-5, abs=1e-6), name
 
 
 def test_more_strikes_of_a_barrier_take_no_more_solves():

@@ -22,7 +22,9 @@ _MOST_BACKWARD = 3  # strikes. Each takes a solve, which also serves other spots
 _ZONE = 1.0  # deviations of the log price, to each side of a zone's middle
 _ZONES = 1e-4, 0.7  # the least and the most, in the log price itself
 _ONLY = np.zeros(1, np.intp)
-_LAST_BIT = 2.0**-36  # of the unit. The two directions differ by rounding, so prices are given no closer than this
+# The two directions differ by rounding. So that this seldom shows, a price is given no closer than this share of the
+# unit, and a derivative than about this share of its error.
+_LAST_BIT, _LAST_SHARE = 2.0**-36, 2.0**-10
 
 
 class KnockOuts(GridValues):
@@ -54,8 +56,10 @@ class KnockOuts(GridValues):
             read = partial(self._options, readings, entries)
         values, errors = estimate(self._mesh, read, size, bool(moves))
         values, errors = values[0], (errors * FADING[: len(around)]).max(axis=1)
-        if not moves:
-            values, errors = np.round(values / _LAST_BIT) * _LAST_BIT, np.ceil(errors / _LAST_BIT) * _LAST_BIT
+        last_bit = _LAST_BIT * np.ones(1)
+        if moves and problem.rules.sign:
+            last_bit = np.ldexp(_LAST_SHARE, np.frexp(errors.sum(axis=0) + _LAST_BIT)[1])
+        values, errors = np.round(values / last_bit) * last_bit, np.ceil(errors / last_bit) * last_bit
         return self._scale * values, self._scale * errors
 
     def _options(self, readings: list[GridReading], entries: Integers, size: Size) -> Floats:
