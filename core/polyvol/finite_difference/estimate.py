@@ -25,6 +25,7 @@ _HALVED = {16: 8, 24: 8, 32: 16, 48: 24, 64: 24, 96: 48, 144: 48, 216: 96}
 _SAFE_STATES, _SMOOTH_LEVEL = 16, 3
 _LEFT = 0.55  # of the change in the extrapolation: 1/15 in theory, and more where a boundary spoils the theory
 _ROUGH_LEFT = 0.7  # of the change from one level to the next, with no third: 2/3 is left if the error is of first order
+_FIRST_DERIVATIVE_LEFT = 1.1  # the same for a derivative on the two lowest levels, which converges more slowly there
 _CROSS_LEFT = 1.0  # of what the factors' nodes change in the extrapolation
 _ROUGH_CROSS = 0.1  # that change is taken as this share of their whole effect, where it is not known
 _EARLIER_LEFT = 0.15  # of a factor's change between the two sizes before
@@ -69,6 +70,7 @@ def estimate(
     step = read(few) - middle
     values, errors = full + 4 / 3 * step, np.empty((1 + len(size.states), *full.shape))
     if is_rough or not has_three:
+        first_left = max(first_left, _FIRST_DERIVATIVE_LEFT * is_rough)
         errors[0] = (_ROUGH_LEFT if has_three else first_left) * np.abs(step)
     else:
         change = (4 * step - (middle - read(few.down(2)))) / 3
