@@ -103,7 +103,7 @@ def test_affinity_and_the_refusals_of_the_proxy(cluster):
 
 
 def test_the_documented_prefix_works(server):
-    manual = (ROOT / "docs" / "deployment.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "reference" / "deployment.md").read_text(encoding="utf-8")
     location = changed(re.findall(r"^location /pricing/ .*?^}", manual, re.M | re.S)[0], ":8000", f":{server.port}")
     shipped = (ROOT / "deploy" / "nginx.conf").read_text(encoding="utf-8")
     configuration = changed(shipped, "location / {\n            proxy_pass http://replicas;\n        }", location)

@@ -18,7 +18,7 @@ from polyvol.market import Market, When
 MAX_STRIKES = 2000  # each takes a pass over the paths
 # The effort is chosen on these strikes, as logarithms of a call's over the spot and in units of √T, so that no price
 # depends on another's strike. They reach from deep in the money to one standard deviation at a vol of 50%.
-_GUIDES = np.array([-2.0, 0.0, 0.1, 0.2, 0.35, 0.5])
+_GUIDES = np.array([-2.0, -0.25, 0.0, 0.1, 0.2, 0.35, 0.5])
 _GUIDE_MARGIN = 1.1  # for the strikes between them
 _FIXING_WORK = 0.6
 

@@ -90,7 +90,9 @@ class VolatilityValuation:
         motion[DELAY] -= self._amount * ageing
         own = self._recipe.process.names
         rows = {row: own[name] for name, row in process.names.items() if name in own}
-        return _SwapDerivatives(process, rows, law, changes, root, self._amount, motion, claim.maturity)
+        return _SwapDerivatives(
+            process, rows, law, changes, root, self._amount, motion, claim.maturity, self._converged
+        )
 
 
 class _SwapDerivatives(NamedTuple):
@@ -104,6 +106,7 @@ class _SwapDerivatives(NamedTuple):
     amount: float
     motion: Floats  # of the prices, through the discounting and the averaging
     maturity: float
+    is_converged: bool  # the price
 
     def along(self, moves: Sequence[Move], effort: Effort) -> Estimate:
         first, zeros = moves[0], np.zeros(self.motion.shape[1])
@@ -114,7 +117,8 @@ class _SwapDerivatives(NamedTuple):
             value, error = self.root.along_factors(change)
             found = Estimate(zeros + value, error, change.can_refine)
         if len(moves) == 2:
-            return found.plus(Estimate(zeros + self._rest_of_second(moves, in_law, effort))).times(self.amount)
+            doubt = math.inf if all(in_law) and not self.is_converged else 0.0  # tails that no series holds bend it
+            return found.plus(Estimate(zeros + self._rest_of_second(moves, in_law, effort), doubt)).times(self.amount)
         rows, weights = first.rows()
         found = found.plus(Estimate(zeros + self.root.along_jumps([*rows, TIME], [*weights, delay])))
         return found.times(self.amount).plus(Estimate(first.rate * self.motion[RATE] + delay * self.motion[DELAY]))
