@@ -17,7 +17,8 @@ from polyvol_service.tasks.work import UNITS_PER_SECOND
 from polyvol_service.web.encoding import encode
 
 _PER_NUMBER = 75  # units of work for each entry of `by_position`, which bounds the size of the answer
-_PER_MARKET = 3_000  # and for each underlying in each scenario, which bounds the memory of the plan
+_PER_MARKET = 75  # and for each underlying in each scenario
+_MOST_MARKETS = 250_000  # underlyings × scenarios, which bounds the memory of the plan
 
 
 class RiskTask:
@@ -98,6 +99,9 @@ def _check_counts(request: RiskRequest, settings: Settings) -> None:
     check_limit("positions", len(portfolio), settings.max_positions, "positions", "max_positions")
     check_limit("scenarios", len(request.scenarios), settings.max_scenarios, "scenarios", "max_scenarios")
     check_limit("underlyings", len(request.underlyings), settings.max_underlyings, "underlyings", "max_underlyings")
+    if (markets := len(request.underlyings) * len(request.scenarios)) > _MOST_MARKETS:
+        message = f"times the underlyings come to {markets:,} markets, and the limit is {_MOST_MARKETS:,}"
+        raise invalid([Fault("scenarios", message)], "limit_exceeded")
     for place, first in portfolio.firsts:
         for field, count in first.contract.count_dates().items() if first.contract else ():
             check_limit(f"positions[{place}].contract.{field}", count, settings.max_fixings, "dates", "max_fixings")

@@ -123,9 +123,9 @@ class CostEstimator(NamedTuple):
         seconds = 0.034 * contract.relative_cost * self._tightness**1.25 * variance**0.45 * assets**0.9
         least = 5e-3 * factors * min(assets, 2) * (1 + dates / 100)
         if isinstance(contract, OnPath):  # it can thin out no dates, and its Greeks need more paths than its price
-            seconds *= roughness**0.46 * (factors / assets) ** 0.54 * (1 + dates / 30) ** 1.6
+            seconds *= roughness**0.46 * (factors / assets) ** 1.2 * (1 + dates / 30) ** 1.6
             return min(least + seconds, 12.0) + math.sqrt(factors) * self._further_runs
-        seconds *= roughness**0.6 * (factors / assets) ** 1.6 * (1 + dates / 30) ** 0.22
+        seconds *= roughness**0.6 * (factors / assets) ** 2.3 * (1 + dates / 30) ** 0.22
         seconds = min(least + seconds, 4.5 if assets == 1 else 13.0)  # where the simulation gives up
         return seconds + 1.5 * self._further_runs * min(seconds, 1.0)
 

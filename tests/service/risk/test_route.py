@@ -122,6 +122,11 @@ def test_each_limit_names_its_setting(make_client):
         assert (refusal["code"], f"POLYVOL_MAX_{setting})" in refusal["detail"]) == ("limit_exceeded", True)
 
 
+def test_too_many_moved_markets_are_refused(client):
+    many = {"underlyings": dict.fromkeys(["A", *map(str, range(200))], book()["underlyings"]["A"])}
+    assert "402,000 markets" in faults(client.post("/v1/risk", json=book(scenarios=[{}] * 2000, **many)))["scenarios"]
+
+
 def test_a_stream_reports_progress_and_ends_at_the_deadline_with_what_is_finished(make_client):
     client = make_client(deadline_seconds=1.5)
     answer(client, long_book() | {"scenarios": []})  # so that today's prices are certain to be in time
