@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -79,6 +80,9 @@ def running(command, port, **popen_options) -> Iterator[Server]:
         try:
             yield Server(process, port, Path(log.name))
         finally:
+            if process.poll():  # the tests that met a dead server cannot say why it died
+                last_words = Path(log.name).read_text(encoding="utf-8")[-4000:]
+                warnings.warn(f"The server ended with status {process.returncode}:\n{last_words}", stacklevel=1)
             _end(process)
 
 
