@@ -33,7 +33,7 @@ _MOST_LEVELS = 2  # of effort at which a rough method tries a smaller step
 
 
 class Bumps(NamedTuple):
-    """How a method likes its steps, as shares of a move's `Differences.unit`."""
+    """How a method likes its steps, as shares of a move's `Stencils.unit`."""
 
     slope: float
     curvature: float

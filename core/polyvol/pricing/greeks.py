@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from polyvol.arrays import Floats
+from polyvol.black.formula import PEAK_DENSITY
 from polyvol.errors import Notice
 from polyvol.models import Process
 from polyvol.moves import Derivatives, Effort, Estimate, Move, VolShift
@@ -21,7 +22,6 @@ NOT_CONVERGED, SMILE_NOT_MATCHED = "greeks_not_converged", "smile_not_matched"
 # gamma and theta, which ask for a change of the smile's curvature. A skew at one tenor always leaks into the next.
 _HARMLESS_MISS, _HARMLESS_BEND, _HARMLESS_SKEW = 0.1, 0.2, 0.75
 _MOST_EFFORT = 4  # every method has reached its limit of work by then
-_DENSITY = 1 / math.sqrt(2 * math.pi)  # of a standard normal, at 0
 # A sensitivity's scale is that of a parameter which, changed by its own size, moves a price at the money by this share.
 _SHARE_OF_PRICE = 0.1
 _SMALLEST_PARAMETER = 0.01
@@ -48,13 +48,15 @@ class Greek(NamedTuple):
 _SPOT, _TIME, _VOL = Move(spot=1.0), Move(delay=-1.0), VolShift()
 GREEKS = {
     "delta": Greek((_SPOT,), 1.0, lambda vol, years: 0.5, 1),
-    "gamma": Greek((_SPOT, _SPOT), 1.0, lambda vol, years: _DENSITY / (vol * math.sqrt(years)), 2, _HARMLESS_BEND),
-    "vega": Greek((_VOL,), 0.01, lambda vol, years: _DENSITY * math.sqrt(years)),
-    "theta": Greek((_TIME,), 1 / 365, lambda vol, years: _DENSITY * vol / (2 * math.sqrt(years)), 0, _HARMLESS_BEND),
+    "gamma": Greek((_SPOT, _SPOT), 1.0, lambda vol, years: PEAK_DENSITY / (vol * math.sqrt(years)), 2, _HARMLESS_BEND),
+    "vega": Greek((_VOL,), 0.01, lambda vol, years: PEAK_DENSITY * math.sqrt(years)),
+    "theta": Greek(
+        (_TIME,), 1 / 365, lambda vol, years: PEAK_DENSITY * vol / (2 * math.sqrt(years)), 0, _HARMLESS_BEND
+    ),
     "rho": Greek((Move(rate=1.0),), 0.01, lambda vol, years: years / 2),
     "dividend_rho": Greek((Move(dividend_yield=1.0),), 0.01, lambda vol, years: years / 2),
-    "vanna": Greek((_SPOT, _VOL), 0.01, lambda vol, years: _DENSITY * math.exp(-0.5) / vol, 1),
-    "volga": Greek((_VOL, _VOL), 1e-4, lambda vol, years: _DENSITY * math.exp(-0.5) * math.sqrt(years) / vol),
+    "vanna": Greek((_SPOT, _VOL), 0.01, lambda vol, years: PEAK_DENSITY * math.exp(-0.5) / vol, 1),
+    "volga": Greek((_VOL, _VOL), 1e-4, lambda vol, years: PEAK_DENSITY * math.exp(-0.5) * math.sqrt(years) / vol),
 }
 
 
@@ -72,7 +74,7 @@ class Bucket(NamedTuple):
 
 def _skew_scale(vol: float, years: float) -> float:
     """A skew moves no vol at the money, so this is its size one standard deviation away."""
-    return _DENSITY * math.exp(-0.5) * vol * years
+    return PEAK_DENSITY * math.exp(-0.5) * vol * years
 
 
 def sensitivity(move: Move, process: Process) -> Greek:
@@ -80,14 +82,14 @@ def sensitivity(move: Move, process: Process) -> Greek:
 
     def scale(vol: float, years: float) -> float:
         size = abs(list(process.model.values().values())[move.parameters[0][1]])
-        return _SHARE_OF_PRICE * _DENSITY * vol * math.sqrt(years) / max(size, _SMALLEST_PARAMETER)
+        return _SHARE_OF_PRICE * PEAK_DENSITY * vol * math.sqrt(years) / max(size, _SMALLEST_PARAMETER)
 
     return Greek((move,), 1.0, scale if move.parameters else _correlation_scale)
 
 
 def _correlation_scale(vol: float, years: float) -> float:
     """The sensitivity of an option at the money on half each of two assets, at a correlation of 0.5."""
-    return _DENSITY * vol * math.sqrt(years / 12)
+    return PEAK_DENSITY * vol * math.sqrt(years / 12)
 
 
 class Basis(Protocol):
